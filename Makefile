@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := cli collector compute config dashboards service simulator storage
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt $(PIP_FLAGS)
 
-.PHONY: demo test lint types bench soak
+.PHONY: demo test lint types as-installed bench soak
 
 demo: .venv/installed
 	@$(BIN)/gasledger demo $(ARGS)
@@ -15,12 +15,13 @@ lint: .venv/installed-dev types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy cannot follow setuptools' package-dir, so it gets a folder laid out as installed.
-types: .venv/installed-dev
-	@mkdir -p build/mypy/gasledger
-	@for p in $(PACKAGES); do ln -sfn ../../../$$p build/mypy/gasledger/$$p; done
-	cd build/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml \
-		$(addprefix -p gasledger.,$(PACKAGES))
+types: .venv/installed-dev as-installed
+	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p gasledger
+
+# The linters cannot follow setuptools' package-dir, so they get a folder laid out as installed.
+as-installed:
+	@rm -rf build/lint/gasledger && mkdir -p build/lint/gasledger
+	@for p in api/*.py $(PACKAGES); do ln -s ../../../$$p build/lint/gasledger/; done
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -18,7 +18,7 @@ def main() -> None:
     if unknown := set(names) - set(NAMES):
         parser.error(f"no benchmark {', '.join(unknown)}")
     # As an installed package has it, even where Python is told to write no bytecode.
-    for package in Path(__file__).parents[1].glob("*/py.typed"):
+    for package in Path(__file__).parents[1].glob("*/__init__.py"):
         compileall.compile_dir(package.parent, quiet=1)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in names:

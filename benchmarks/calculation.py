@@ -6,7 +6,7 @@ import fluids
 import numpy as np
 import pyaga8
 
-from gasledger.compute.meter import Inputs, calculate, calculate_exact, prepare
+from gasledger.compute.engine.meter import Inputs, calculate, calculate_exact, prepare
 from support.meters import DAY1, boryslav_spec
 
 from .measuring import best_time, report

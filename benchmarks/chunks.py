@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from unittest.mock import patch
 
-from gasledger.storage.chunks import make_chunks
-from gasledger.storage.records import as_written
-from gasledger.storage.store import Store
+from gasledger.storage.database.store import Store
+from gasledger.storage.samples.chunks import make_chunks
+from gasledger.storage.samples.records import as_written
 from support.command import wait_until
 from support.influx import InfluxServer
 from support.sites import METER, write_site

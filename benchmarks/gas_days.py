@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gasledger.compute.calendar import DAY
-from gasledger.service.site_changes import open_ledger
+from gasledger.compute.volumes.calendar import DAY
+from gasledger.service.history.site_changes import open_ledger
 from gasledger.storage import Historian
 from support.influx import InfluxServer
 from support.sites import METER, write_site

@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
+from gasledger.storage.database.store import Store, has_store
 from gasledger.storage.influx.status import lag_seconds
-from gasledger.storage.store import Store, has_store
 from support.command import process, wait_until
 from support.influx import InfluxServer
 from support.station import stored_samples

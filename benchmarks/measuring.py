@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasledger.compute.calendar import DAY
-from gasledger.service.rework import Rework
-from gasledger.service.sample_import import bridge_ms
-from gasledger.service.site_changes import open_ledger
+from gasledger.compute.volumes.calendar import DAY
+from gasledger.service.history.recalculation import Rework
+from gasledger.service.history.sample_import import bridge_ms
+from gasledger.service.history.site_changes import open_ledger
 from gasledger.simulator.process import process_inputs
-from gasledger.storage.records import new_samples
+from gasledger.storage.samples.records import new_samples
 from support.sites import METER
 
 GASLEDGER = str(Path(sys.executable).with_name("gasledger"))

@@ -17,11 +17,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from gasledger.compute.calendar import BEGINNING, FOREVER
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.site import Site, load_site
-from gasledger.storage import audit, field, verify
-from gasledger.storage.booking import stored_totals
-from gasledger.storage.store import Store, now
+from gasledger.storage.database import audit
+from gasledger.storage.database.store import Store, now
+from gasledger.storage.events import device_logs
+from gasledger.storage.reading import verify
+from gasledger.storage.totals.booking import stored_totals
 from support.command import kill, process, run
 from support.influx import InfluxServer
 from support.sites import import_days
@@ -97,7 +99,7 @@ def meter_findings(soak: Soak, store: Store, meter: str, starts: list[int]) -> I
     for place in np.flatnonzero(np.diff(times) > _BRIDGE_MS + 5000 * _TIMEOUT_S):
         if not any(times[place] < start <= times[place + 1] for start in starts):
             yield f"nothing explains the silence after {times[place]}"
-    changes = field.state_changes(store, meter, BEGINNING, FOREVER)
+    changes = device_logs.state_changes(store, meter, BEGINNING, FOREVER)
     logged = [row["time"] for row in changes if row["state"] == "input-failed"]
     if logged != times[np.diff(good, prepend=True)].tolist():
         yield "the log of states does not show each gap's start and end"

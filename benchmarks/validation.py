@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from gasledger.compute.arrays import Array
 from gasledger.compute.errors import InputError
-from gasledger.compute.gas import gas_properties
+from gasledger.compute.gas.properties import gas_properties
 from gasledger.compute.spec import GasSettings, ReferenceConditions
 
 PRESSURES = np.array([0.1, 0.7, 1.5, 3, 4.5, 6, 9, 12, 15]) * 1e6

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..config.site import Site
-from ..service.corrections import Correction
-from ..service.rework import Difference
+from gasledger.config.site import Site
+from gasledger.service.history.corrections import Correction
+from gasledger.service.history.recalculation import Difference
+
 from .output import print_rows, say
 
 _MOST_DAYS_SHOWN = 62

@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from ..config.errors import InputError
-from ..config.site import load_site
-from ..storage.export import WRITERS, whole_file, with_text_times
-from ..storage.store import Store, has_store
+from gasledger.config.errors import InputError
+from gasledger.config.site import load_site
+from gasledger.storage.database.store import Store, has_store
+from gasledger.storage.reading.export import WRITERS, whole_file, with_text_times
+
 from .options import FILE, Command, json_option
 from .output import note, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..storage.historian import Frames
+    from gasledger.storage.reading.historian import Frames
 
 _BINARY = ("xlsx", "parquet")
 
@@ -73,7 +74,7 @@ def listing_options(command: Command) -> Command:
 @contextmanager
 def on_record(site_path: Path) -> Iterator["Frames"]:
     """Looking at a site that has never run leaves nothing behind."""
-    from ..storage.historian import Frames
+    from gasledger.storage.reading.historian import Frames
 
     site = load_site(site_path)
     if has_store(site.data_dir):

@@ -8,56 +8,72 @@ from types import ModuleType
 
 import click
 
-from ..compute.errors import InputError
+from gasledger.compute.errors import InputError
 
 # By heading: command, its module, and what it does. The module's attribute is the command's name.
 _COMMANDS = {
     "Running a site": (
-        ("demo", "demo", "Run a simulated field, with its console."),
-        ("run", "run", "Poll, calculate, store and alarm, and serve the console."),
-        ("check", "site_file", "Validate a site file."),
-        ("probe", "site_file", "Read every input once; show raw and converted values."),
-        ("password", "password", "Make the hash of a console user's password."),
+        ("demo", "running.demo", "Run a simulated field, with its console."),
+        ("run", "running.run", "Poll, calculate, store and alarm, and serve the console."),
+        ("check", "running.site_file", "Validate a site file."),
+        ("probe", "running.site_file", "Read every input once; show raw and converted values."),
+        ("password", "running.password", "Make the hash of a console user's password."),
     ),
     "Operating": (
-        ("alarms", "alarms", "List alarms, past ones too."),
-        ("alarm", "alarms", "Acknowledge, shelve or reinstate an alarm."),
-        ("coefficients", "coefficients", "Show, confirm or download a flow computer's set."),
-        ("import", "imports", "Import analyses or samples from a file."),
-        ("input", "inputs", "Put an input in calibration or on a constant."),
-        ("notify", "notify", "Try the notification routes."),
+        ("alarms", "operating.alarm_commands", "List alarms, past ones too."),
+        ("alarm", "operating.alarm_commands", "Acknowledge, shelve or reinstate an alarm."),
+        (
+            "coefficients",
+            "operating.coefficients",
+            "Show, confirm or download a flow computer's set.",
+        ),
+        ("import", "operating.imports", "Import analyses or samples from a file."),
+        ("input", "operating.inputs", "Put an input in calibration or on a constant."),
+        ("notify", "operating.notify", "Try the notification routes."),
     ),
     "History": (
-        ("volumes", "history", "Totals by minute, hour, gas day or month."),
-        ("samples", "history", "A meter's samples."),
-        ("analyses", "history", "A meter's analyses."),
-        ("states", "history", "When a meter entered and left abnormal states."),
-        ("events", "history", "A flow computer's event log."),
-        ("archive", "history", "A flow computer's own hourly or daily totals."),
-        ("report", "report", "A meter's monthly report as a printable page."),
+        ("volumes", "history.listings", "Totals by minute, hour, gas day or month."),
+        ("samples", "history.listings", "A meter's samples."),
+        ("analyses", "history.listings", "A meter's analyses."),
+        ("states", "history.listings", "When a meter entered and left abnormal states."),
+        ("events", "history.listings", "A flow computer's event log."),
+        ("archive", "history.listings", "A flow computer's own hourly or daily totals."),
+        ("report", "history.report", "A meter's monthly report as a printable page."),
     ),
     "Corrections": (
-        ("recalculate", "corrections", "Make a new revision of totals."),
-        ("withdraw", "corrections", "Take a wrong analysis out of force."),
-        ("close", "corrections", "Close a month against changes."),
-        ("revisions", "corrections", "List revisions and adjustments."),
-        ("audit", "upkeep", "List the audit log."),
+        ("recalculate", "corrections.totals", "Make a new revision of totals."),
+        ("withdraw", "corrections.totals", "Take a wrong analysis out of force."),
+        ("close", "corrections.totals", "Close a month against changes."),
+        ("revisions", "corrections.totals", "List revisions and adjustments."),
+        ("audit", "upkeep.store", "List the audit log."),
     ),
     "Calculations": (
-        ("properties", "calculations", "Properties of a gas at a pressure and temperature."),
-        ("flow", "calculations", "A meter's flow at given inputs."),
-        ("drift", "calculations", "Dry run of the drift check over a file of analyses."),
-        ("size", "size", "Size a meter's bore and dp range."),
-        ("protocol", "protocol", "A meter's calculation protocol as a printable page."),
-        ("calorimeter", "calorimeter", "Calorific value from water-calorimeter runs."),
-        ("prover", "prover", "Error bound of a hydraulic prover."),
+        (
+            "properties",
+            "calculations.gas_and_flow",
+            "Properties of a gas at a pressure and temperature.",
+        ),
+        ("flow", "calculations.gas_and_flow", "A meter's flow at given inputs."),
+        (
+            "drift",
+            "calculations.gas_and_flow",
+            "Dry run of the drift check over a file of analyses.",
+        ),
+        ("size", "calculations.size", "Size a meter's bore and dp range."),
+        (
+            "protocol",
+            "calculations.calculation_sheet",
+            "A meter's calculation protocol as a printable page.",
+        ),
+        ("calorimeter", "calculations.calorimeter", "Calorific value from water-calorimeter runs."),
+        ("prover", "calculations.prover", "Error bound of a hydraulic prover."),
     ),
     "Upkeep": (
-        ("verify", "upkeep", "Check the store and its audit chain."),
-        ("backup", "upkeep", "Copy the store, also while the service runs."),
-        ("restore", "upkeep", "Put a backup in the store's place."),
-        ("influx", "influx", "See how far InfluxDB is fed, or refill it."),
-        ("grafana", "grafana", "Write Grafana's dashboards and provisioning."),
+        ("verify", "upkeep.store", "Check the store and its audit chain."),
+        ("backup", "upkeep.store", "Copy the store, also while the service runs."),
+        ("restore", "upkeep.store", "Put a backup in the store's place."),
+        ("influx", "upkeep.influx", "See how far InfluxDB is fed, or refill it."),
+        ("grafana", "upkeep.grafana", "Write Grafana's dashboards and provisioning."),
     ),
 }
 _MODULES = {name: module for rows in _COMMANDS.values() for name, module, _ in rows}
@@ -81,12 +97,12 @@ class _LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
-            from ..config.errors import suggestion
+            from gasledger.config.errors import suggestion
 
             if ctx.resilient_parsing:
                 return None
             ctx.fail(f"no command '{cmd_name}'; {suggestion(cmd_name, _MODULES)}")
-        module = _load(f"{__package__}.{_MODULES[cmd_name]}")
+        module = _load(f"{__package__}.commands.{_MODULES[cmd_name]}")
         command: click.Command = getattr(module, cmd_name, None) or getattr(module, f"{cmd_name}_")
         return command
 

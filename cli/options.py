@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..compute.calendar import BEGINNING, FOREVER
-from ..config.errors import InputError
-from ..config.units import Dimension, parse_quantity
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
+from gasledger.config.errors import InputError
+from gasledger.config.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
-    from ..collector.files.options import ReadOptions
-    from ..config.site import Site
+    from gasledger.collector.files.options import ReadOptions
+    from gasledger.config.site import Site
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 FILE = click.Path(path_type=Path, readable=False)
@@ -38,7 +38,7 @@ def quantity(dimension: Dimension, *, positive: bool = False) -> Callable[[str],
 
 
 def _actor(_: click.Context, __: click.Parameter, given: str | None) -> str:
-    from ..service.ledger import required_text
+    from gasledger.service.ledger import required_text
 
     return required_text(login_name() if given is None else given, "a name after --by")
 
@@ -70,7 +70,7 @@ def span_options(command: Command) -> Command:
 
 
 def moment_of(site: "Site", text: str, option: str) -> int:
-    from ..collector.files.times import parse_moment
+    from gasledger.collector.files.values.times import parse_moment
 
     try:
         return parse_moment(text, site.file.site.timezone)

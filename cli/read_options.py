@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import click
 
-from ..collector.files.options import (
+from gasledger.collector.files.options import (
     Amounts,
     DateOrder,
     DecimalMark,

@@ -1,1 +1,4 @@
-"""Links, protocols and readers of users' files. Gives readings; knows no gas physics."""
+"""Links, protocols and readers of users' files. Gives readings, and knows no gas physics.
+
+The files at this level run the polls, whatever the protocol.
+"""

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from math import nan
 
-from ..config.quality import INPUTS, Quality
-from ..config.wiring import WiredMeter
+from gasledger.config.field.quality import INPUTS, Quality
+from gasledger.config.field.wiring import WiredMeter
+
 from .driver import Sample
 from .readings import Reading
 

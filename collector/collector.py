@@ -6,16 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import product
 
-from ..config.errors import InputError, suggestion
-from ..config.requests import devices_by_link
-from ..config.wiring import WiredDevice, WiredMeter, Wiring
+from gasledger.config.errors import InputError, suggestion
+from gasledger.config.field.requests import devices_by_link
+from gasledger.config.field.wiring import WiredDevice, WiredMeter, Wiring
+
 from .assembly import MeterAssembly
-from .coefficients import CoefficientStore, CoefficientValues, DownloadResult
-from .device_access import DeviceAccess
+from .devices.coefficient_registers import CoefficientStore, CoefficientValues, DownloadResult
+from .devices.device_access import DeviceAccess
+from .devices.periodic_jobs import JOBS, start_slow_jobs
 from .link_runner import LinkRunner
 from .modbus.frames import ModbusError
 from .readings import LinkHealth, Recorder
-from .slow_jobs import JOBS, start_slow_jobs
 
 # Links start their polls at one of these steps of a second. Links that share a step share
 # the event loop's turns, which costs much less than waking it for each.

@@ -3,8 +3,8 @@
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Protocol
 
-from ..config.quality import Quality
-from ..config.wiring import Point
+from gasledger.config.field.quality import Quality
+from gasledger.config.field.wiring import Point
 
 # Value (NaN if there is none), quality, cause, and what the device sent.
 # A plain tuple, since thousands are made each second.

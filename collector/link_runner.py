@@ -9,12 +9,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from time import time_ns
 
-from ..config.links import Link
-from ..config.quality import INPUTS
-from ..config.wiring import WiredDevice
+from gasledger.config.field.links import Link
+from gasledger.config.field.quality import INPUTS
+from gasledger.config.field.wiring import WiredDevice
+
 from .assembly import MeterAssembly
 from .driver import Driver, Poll
-from .hart_driver import HartDriver
+from .hart.driver import HartDriver
 from .modbus.driver import ModbusDriver
 from .modbus.frames import LinkDown
 from .readings import LinkHealth

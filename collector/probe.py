@@ -5,9 +5,10 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ..config.quality import Quality
-from ..config.requests import devices_by_link
-from ..config.wiring import Point, Wiring
+from gasledger.config.field.quality import Quality
+from gasledger.config.field.requests import devices_by_link
+from gasledger.config.field.wiring import Point, Wiring
+
 from .driver import Sample
 from .link_runner import open_driver
 from .modbus.decoding import decode_number

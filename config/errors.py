@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from ..compute.errors import InputError
+from gasledger.compute.errors import InputError
 
 __all__ = ["InputError", "suggestion"]
 

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .base import Duration, Label, Mistake, Section
 from .errors import InputError
+from .parsing.base import Duration, Label, Mistake, Section
 
 
 # These two never repeat what was written, since the likely mistake is a secret in its place.

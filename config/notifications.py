@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from pydantic import SecretStr, field_validator, model_validator
 
-from .alarms import Priority
-from .base import Duration, Mistake, Pause, Section
+from .alarm_kinds import Priority
 from .errors import InputError
+from .parsing.base import Duration, Mistake, Pause, Section
 
 
 class Route(Section):

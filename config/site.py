@@ -13,19 +13,20 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..compute.spec import MeterSpec, ReferenceConditions
-from .alarms import KINDS, Kind, Tuning, known_kinds
-from .base import Duration, Identifier, Mistake, PositivePressure, Section, Temperature
-from .devices import Device
+from gasledger.compute.spec import MeterSpec, ReferenceConditions
+
+from .alarm_kinds import KINDS, Kind, Tuning, known_kinds
 from .errors import InputError, suggestion
+from .field.devices import Device
+from .field.links import Link
+from .field.wiring import MeterWiring, Wiring, build_wiring
 from .influx import Influx
-from .links import Link
-from .meter import Meter
+from .meter.meter import Meter
 from .notifications import Route
-from .templates import expand_templates
+from .parsing.base import Duration, Identifier, Mistake, PositivePressure, Section, Temperature
+from .parsing.templates import expand_templates
+from .parsing.yaml_file import located, read_yaml, validate
 from .web import Web
-from .wiring import MeterWiring, Wiring, build_wiring
-from .yaml_file import located, read_yaml, validate
 
 FORMAT_VERSION = 1
 _SIXTY_FAHRENHEIT = 273.15 + 28 * 5 / 9

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .base import Label, Mistake, Section
 from .errors import InputError
+from .parsing.base import Label, Mistake, Section
 from .passwords import checked_hash
 
 Role = Literal["viewer", "operator"]

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..config.errors import InputError
-from ..config.site import Site
-from ..storage.store import Store
+from gasledger.config.errors import InputError
+from gasledger.config.site import Site
+from gasledger.storage.database.store import Store
 
 SERVICE = "gasledger"  # the actor of what happens by itself
 _LONGEST_TEXT = 500

@@ -9,11 +9,12 @@ from string import Template
 
 import numpy as np
 
-from ..compute.calendar import DAY, HOUR
-from ..compute.totals import Times
-from ..config.coefficient_values import CoefficientValues
-from ..config.site import Site
-from ..config.units import UNITS
+from gasledger.compute.volumes.calendar import DAY, HOUR
+from gasledger.compute.volumes.totals import Times
+from gasledger.config.field.coefficient_values import CoefficientValues
+from gasledger.config.site import Site
+from gasledger.config.units import UNITS
+
 from .field import SimulatedField
 from .process import Values, process_inputs, reported_flow
 

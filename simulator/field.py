@@ -4,13 +4,14 @@ import asyncio
 import math
 from collections.abc import Mapping
 
-from ..config.coefficient_values import CoefficientValues
-from ..config.errors import InputError
-from ..config.links import Link
-from ..config.profile import Period
-from ..config.sources import Source
-from ..config.web import is_loopback
-from ..config.wiring import Point, Wiring
+from gasledger.config.errors import InputError
+from gasledger.config.field.coefficient_values import CoefficientValues
+from gasledger.config.field.links import Link
+from gasledger.config.field.profile import Period
+from gasledger.config.field.sources import Source
+from gasledger.config.field.wiring import Point, Wiring
+from gasledger.config.web import is_loopback
+
 from .hart_gateway import HartGateway
 from .hart_transmitter import HartTransmitter
 from .modbus_server import ModbusServer

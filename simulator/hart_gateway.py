@@ -8,7 +8,8 @@ from functools import partial, reduce
 from operator import xor
 from typing import Any, Literal
 
-from ..config.errors import InputError
+from gasledger.config.errors import InputError
+
 from .hart_transmitter import HartTransmitter
 
 _HEADER = struct.Struct(">BBBBHH")

@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from ..config.errors import InputError
-from ..config.units import UNITS, Dimension, find_unit
+from gasledger.config.errors import InputError
+from gasledger.config.units import UNITS, Dimension, find_unit
 
 _DYNAMIC = ("pv", "sv", "tv", "qv")
 _FIRST_DYNAMIC_CODE = 246

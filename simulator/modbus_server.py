@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from ..config.errors import InputError
-from ..config.links import Link
+from gasledger.config.errors import InputError
+from gasledger.config.field.links import Link
+
 from .modbus_framing import Frame, frame_reply, take_request
 from .modbus_unit import ModbusUnit
 

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..config.registers import STRUCT_CODES, Register
+from gasledger.config.field.registers import STRUCT_CODES, Register
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 _HEAD = struct.Struct(">BHH")

@@ -5,10 +5,10 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compute.coefficients import CoefficientSet, Polynomial, computer_flow
-from ..compute.signals import Inputs
-from ..compute.spec import MeterSpec
-from ..config.coefficient_values import CoefficientValues
+from gasledger.compute.dp.screening import Inputs
+from gasledger.compute.refit.polynomial_fit import CoefficientSet, Polynomial, computer_flow
+from gasledger.compute.spec import MeterSpec
+from gasledger.config.field.coefficient_values import CoefficientValues
 
 Values = NDArray[np.float64]
 

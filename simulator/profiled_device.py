@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from functools import partial
 
-from ..config.coefficient_values import CoefficientValues
-from ..config.errors import InputError
-from ..config.profile import Period, Stamp
-from ..config.registers import Register
-from ..config.units import find_unit
-from ..config.wiring import WiredDevice
+from gasledger.config.errors import InputError
+from gasledger.config.field.coefficient_values import CoefficientValues
+from gasledger.config.field.profile import Period, Stamp
+from gasledger.config.field.registers import Register
+from gasledger.config.field.wiring import WiredDevice
+from gasledger.config.units import find_unit
+
 from .modbus_unit import ILLEGAL_VALUE, ModbusUnit, Refusal
 
 OPERATOR_CHANGE = 1 << 9

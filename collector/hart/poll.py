@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from time import monotonic
 
-from ...config.errors import InputError
-from ...config.quality import Quality
-from ...config.units import Dimension, find_unit
+from gasledger.config.errors import InputError
+from gasledger.config.field.quality import Quality
+from gasledger.config.units import Dimension, find_unit
+
 from . import status
 from .client import HartSession, LinkDown, NoReply
 from .codec import ProtocolError, bare_address

@@ -2,7 +2,8 @@
 
 import math
 
-from ...config.quality import Quality
+from gasledger.config.field.quality import Quality
+
 from .commands import PV, MoreStatus, Variable
 
 INVALID_SELECTION = 2

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ...config.errors import InputError
-from ...config.units import UNITS, Dimension, Unit, find_unit
+from gasledger.config.errors import InputError
+from gasledger.config.units import UNITS, Dimension, Unit, find_unit
+
 from .commands import Variable
 
 

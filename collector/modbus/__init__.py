@@ -1,1 +1,5 @@
-"""Modbus and its Enron dialect, over TCP and serial lines."""
+"""Modbus and its Enron dialect, over TCP and serial lines.
+
+Framing, connections and the decoding of registers belong here. `driver.py` joins them for the poll
+loop.
+"""

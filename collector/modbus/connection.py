@@ -10,7 +10,8 @@ from typing import cast
 
 from pymodbus.transport.serialtransport import SerialTransport
 
-from ...config.links import Link
+from gasledger.config.field.links import Link
+
 from .frames import Framing, LinkDown, LinkLost, NoReply, Request
 
 _FIRST_BACK_OFF, _LONGEST_BACK_OFF = 0.25, 5.0

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from functools import cache
 from math import isfinite, nan
 
-from ...config.quality import Quality
-from ...config.registers import STRUCT_CODES, NumberType, Register
-from ...config.requests import Limits, Span, plan_requests, spans_of
-from ...config.units import Unit
-from ..driver import Sample
+from gasledger.collector.driver import Sample
+from gasledger.config.field.quality import Quality
+from gasledger.config.field.registers import STRUCT_CODES, NumberType, Register
+from gasledger.config.field.requests import Limits, Span, plan_requests, spans_of
+from gasledger.config.units import Unit
+
 from .frames import ModbusError, read_span
 
 _GOOD = Quality.GOOD

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
-from ...config.links import Link
-from ...config.requests import LinkLimits, Span
-from ...config.wiring import Point, WiredDevice
-from ..driver import Poll, Sample
+from gasledger.collector.driver import Poll, Sample
+from gasledger.config.field.links import Link
+from gasledger.config.field.requests import LinkLimits, Span
+from gasledger.config.field.wiring import Point, WiredDevice
+
 from .connection import Connection
 from .decoding import ReadPlan
 from .frames import LinkDown, LinkLost, ModbusError, NoReply, Refused, Request, reply_data

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from ...config.quality import Quality
-from ...config.requests import Span
+from gasledger.config.field.quality import Quality
+from gasledger.config.field.requests import Span
 
 READ_FUNCTIONS = {"holding": 3, "input": 4}
 EVENT_SIZE = 20

@@ -7,7 +7,8 @@ of a length that no outstanding reply has. Once the marker is answered, nothing 
 
 from itertools import count
 
-from ...config.requests import Span
+from gasledger.config.field.requests import Span
+
 from .frames import EVENT_SIZE, READ_FUNCTIONS, Request, read_span
 
 _Shape = tuple[int, int | None]  # function and data bytes

@@ -1,1 +1,4 @@
-"""Grafana's dashboards and provisioning, generated for a site's database."""
+"""Grafana's dashboards, alert rules and provisioning, generated for a site's database.
+
+`example/` holds the generated files for the example site.
+"""

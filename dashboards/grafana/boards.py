@@ -1,6 +1,7 @@
 """The five dashboards."""
 
-from ...compute.composition import COMPONENTS
+from gasledger.compute.gas.composition import COMPONENTS
+
 from .panels import (
     AGE,
     AGE_COLUMN,

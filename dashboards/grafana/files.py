@@ -6,9 +6,10 @@ from pathlib import Path
 
 import yaml
 
-from ...config.errors import InputError
-from ...config.influx import Influx
-from ...config.site import Site
+from gasledger.config.errors import InputError
+from gasledger.config.influx import Influx
+from gasledger.config.site import Site
+
 from . import alerts, boards
 from .panels import DATASOURCE, Json
 from .queries import Queries

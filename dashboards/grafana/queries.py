@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...storage.influx.influxql import source
+from gasledger.storage.influx.influxql import source
 
 # Names go in as escaped patterns, so that quotes and slashes in them stay text.
 SITE = '"site" =~ /^${site:regex}$/'

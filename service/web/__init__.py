@@ -1,1 +1,4 @@
-"""The HTTP API and the server behind the console."""
+"""The server behind the console and the HTTP API: access, limits, and what the routes share.
+
+The routes themselves are in `routes`.
+"""

@@ -7,7 +7,8 @@ from fastapi import APIRouter, Depends, Request, Response
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from ...config.web import Role
+from gasledger.config.web import Role
+
 from .accounts import Accounts, Visitor
 from .guard import READING_METHODS
 from .parameters import Body, Current

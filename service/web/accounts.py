@@ -12,10 +12,10 @@ from typing import NamedTuple, TypeVar
 
 from starlette.exceptions import HTTPException
 
-from ...config import passwords
-from ...config.errors import InputError
-from ...config.web import Role, Web, is_loopback
-from ..ledger import SERVICE, required_text
+from gasledger.config import passwords
+from gasledger.config.errors import InputError
+from gasledger.config.web import Role, Web, is_loopback
+from gasledger.service.ledger import SERVICE, required_text
 
 FAILURES_A_NAME, FAILURES_AN_ADDRESS, FAILURE_WINDOW_S = 5, 20, 300
 SESSION_IDLE_S = 12 * 3600

@@ -13,13 +13,18 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from ... import dashboards
-from ...config.errors import InputError
-from ...storage.store import StoreError
-from ..runtime import Service
-from . import (
-    access,
-    alarms,
+from gasledger import dashboards
+from gasledger.config.errors import InputError
+from gasledger.service.live.runtime import Service
+from gasledger.storage.database.store import StoreError
+
+from . import access
+from .accounts import Accounts
+from .guard import READING_METHODS, Guard
+from .own_process import OwnProcesses
+from .parameters import refuse_unknown_parameters
+from .routes import (
+    alarm_routes,
     fleet,
     history,
     meter,
@@ -30,13 +35,20 @@ from . import (
     uncertainty,
     upload,
 )
-from .accounts import Accounts
-from .guard import READING_METHODS, Guard
-from .own_process import OwnProcesses
-from .parameters import refuse_unknown_parameters
 
 _CONSOLE = Path(dashboards.__file__).with_name("console")
-_GUARDED = (monitoring, fleet, meter, uncertainty, trend, alarms, refit, upload, history, printing)
+_GUARDED = (
+    monitoring,
+    fleet,
+    meter,
+    uncertainty,
+    trend,
+    alarm_routes,
+    refit,
+    upload,
+    history,
+    printing,
+)
 _log = logging.getLogger(__name__)
 
 

@@ -8,12 +8,12 @@ from typing import Literal
 
 import pandas as pd
 
-from ...compute.calendar import HOUR
-from ...config.errors import InputError
-from ...storage.export import WRITERS
-from ...storage.historian import Frames
-from ...storage.totals import Period
-from ..ledger import Ledger
+from gasledger.compute.volumes.calendar import HOUR
+from gasledger.config.errors import InputError
+from gasledger.service.ledger import Ledger
+from gasledger.storage.reading.export import WRITERS
+from gasledger.storage.reading.historian import Frames
+from gasledger.storage.totals.queries import Period
 
 Format = Literal["json", "csv", "xlsx", "parquet"]
 MOST_ROWS = 3_000_000  # a month of samples at one a second

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compute.calendar import MINUTE
-from ...compute.totals import Totals
+from gasledger.compute.volumes.calendar import MINUTE
+from gasledger.compute.volumes.totals import Totals
 
 # Samples reach the totals within this time.
 BOOKING_LAG = 2 * MINUTE

@@ -7,8 +7,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ...config.web import as_address, is_loopback
-from ..runtime import Service
+from gasledger.config.web import as_address, is_loopback
+from gasledger.service.live.runtime import Service
 
 READING_METHODS = ("GET", "HEAD")
 UPLOAD_PATH = "/api/analyses"

@@ -5,10 +5,10 @@ import pickle
 import signal
 import sys
 
-from ...config.errors import InputError
-from ...storage.store import Store, StoreError
-from ..ledger import Ledger
-from ..logs import log_to_stderr
+from gasledger.config.errors import InputError
+from gasledger.service.ledger import Ledger
+from gasledger.service.logs import log_to_stderr
+from gasledger.storage.database.store import Store, StoreError
 
 
 def main() -> None:

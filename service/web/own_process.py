@@ -13,8 +13,8 @@ from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 from fastapi import Depends, Request
 from starlette.exceptions import HTTPException
 
-from ...config.errors import InputError
-from ..ledger import Ledger
+from gasledger.config.errors import InputError
+from gasledger.service.ledger import Ledger
 
 MOST_AT_ONCE, MOST_WAITING, LONGEST_JOB_S = 2, 6, 600
 _log = logging.getLogger(__name__)

@@ -1,15 +1,15 @@
 """The printable pages as jobs. Only the job's process imports what draws them."""
 
-from ..ledger import Ledger
+from gasledger.service.ledger import Ledger
 
 
 def protocol(ledger: Ledger, meter: str) -> str:
-    from ..protocol import protocol_page
+    from gasledger.service.reports.calculation_sheet import protocol_page
 
     return protocol_page(ledger.site, meter, ledger.store)
 
 
 def report(ledger: Ledger, meter: str, month: str) -> str:
-    from ..monthly_report import report_page
+    from gasledger.service.reports.monthly_report import report_page
 
     return report_page(ledger.site, ledger.store, meter, month)

@@ -7,14 +7,14 @@ from fastapi import Depends, Query, Request
 from pydantic import AfterValidator, BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
-from ...collector.files.times import parse_moment
-from ...compute.calendar import BEGINNING, FOREVER
-from ...config.errors import InputError
-from ...config.units import parse_quantity
-from ...storage.store import Store, now
-from ...storage.timeline import load_calendar
-from ..ledger import Ledger
-from ..runtime import Service
+from gasledger.collector.files.values.times import parse_moment
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
+from gasledger.config.errors import InputError
+from gasledger.config.units import parse_quantity
+from gasledger.service.ledger import Ledger
+from gasledger.service.live.runtime import Service
+from gasledger.storage.database.store import Store, now
+from gasledger.storage.timeline.timeline import load_calendar
 
 _LONGEST_LAST_S = 40 * 366 * 86400
 

@@ -12,10 +12,11 @@ from contextlib import asynccontextmanager
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from ...config.errors import InputError
-from ...config.site import Site
-from ...config.web import as_address, is_loopback
-from ..runtime import Service
+from gasledger.config.errors import InputError
+from gasledger.config.site import Site
+from gasledger.config.web import as_address, is_loopback
+from gasledger.service.live.runtime import Service
+
 from .app import build_app
 
 MOST_CONNECTIONS = 256

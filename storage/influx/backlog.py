@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from sqlite3 import Row
 
-from ...compute.calendar import BEGINNING, FOREVER, HOUR, MINUTE
-from ..changes import Kind, note_change
-from ..samples import meter_numbers
-from ..store import Store, now
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, HOUR, MINUTE
+from gasledger.storage.database.changes import Kind, note_change
+from gasledger.storage.database.store import Store, now
+from gasledger.storage.samples.journal import meter_numbers
 
 _MOST_ROWS = 10_000
 _LIVE_FOR = 2 * MINUTE

@@ -18,8 +18,9 @@ from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from ...config.errors import InputError
-from ...config.influx import Influx
+from gasledger.config.errors import InputError
+from gasledger.config.influx import Influx
+
 from .influxql import quoted_name
 
 _BYTES_A_REQUEST = 2**20  # about the 5,000 lines that InfluxDB's manual advises

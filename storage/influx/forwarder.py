@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ...compute.calendar import BEGINNING, FOREVER
-from ...config.errors import InputError
-from ...config.site import Site
-from ..changes import note_change
-from ..store import Store, now
-from . import backlog, leftovers
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
+from gasledger.config.errors import InputError
+from gasledger.config.site import Site
+from gasledger.storage.database.changes import note_change
+from gasledger.storage.database.store import Store, now
+
+from . import backlog, stale_points
 from .backlog import Span
 from .connection import Connection, InfluxError, NoDatabaseError, StatementRefusedError, Tally
 from .points import render
@@ -208,9 +209,11 @@ class Forwarder:
         connection, site, refusals = self._connection, self.site.name, []
         points = render(self.store, site, parts, counted=True)
         connection.write(points.lines, tally)
-        for part in leftovers.with_leftovers(connection, self.settings, site, parts, points.counts):
+        for part in stale_points.with_leftovers(
+            connection, self.settings, site, parts, points.counts
+        ):
             try:
-                leftovers.delete(connection, site, part)
+                stale_points.delete(connection, site, part)
             except StatementRefusedError as error:
                 refusals.append(f"old values of a revision could not be deleted: {error}")
             else:

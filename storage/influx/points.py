@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compute.totals import TOTAL
-from ..records import join
-from ..store import Store
-from ..tables import NO_TIME, sample_columns, total_columns
+from gasledger.compute.volumes.totals import TOTAL
+from gasledger.storage.database.store import Store
+from gasledger.storage.reading.columns import NO_TIME, sample_columns, total_columns
+from gasledger.storage.samples.records import join
+
 from .lines import Field, build_lines, known, series_key
 from .sources import Part
 

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.calendar import BEGINNING, FOREVER, MINUTE
-from ...compute.totals import TOTAL
-from ...config.site import Site
-from ..alarms import open_alarms
-from ..booking import stored_totals
-from ..chunks import open_chunk
-from ..integration import has_flow
-from ..records import as_written
-from ..refits import latest_drift
-from ..samples import chunks_touching
-from ..store import Store, now
-from ..timeline import load_calendar
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, MINUTE
+from gasledger.compute.volumes.totals import TOTAL
+from gasledger.config.site import Site
+from gasledger.storage.database.store import Store, now
+from gasledger.storage.events.alarms import open_alarms
+from gasledger.storage.samples.chunks import open_chunk
+from gasledger.storage.samples.journal import chunks_touching
+from gasledger.storage.samples.records import as_written
+from gasledger.storage.timeline.coefficient_sets import latest_drift
+from gasledger.storage.timeline.timeline import load_calendar
+from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.integration import has_flow
+
 from .sources import Part
 from .status import Status, lag_seconds
 

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ...compute.calendar import DAY, HOUR, Calendar
-from ...compute.totals import Totals
-from ...config.site import Site
-from .. import refits, timeline
-from ..records import between, join
-from ..samples import read_samples
-from ..store import Store
-from ..totals import PERIODS, Period, group_totals, meter_totals
+from gasledger.compute.volumes.calendar import DAY, HOUR, Calendar
+from gasledger.compute.volumes.totals import Totals
+from gasledger.config.site import Site
+from gasledger.storage.database.store import Store
+from gasledger.storage.samples.journal import read_samples
+from gasledger.storage.samples.records import between, join
+from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
+
 from .backlog import Span
 
 # InfluxDB's times end in the years 1677 and 2262.
@@ -124,7 +125,7 @@ class Sources:
                 "calculation_uncertainty_pct": check.calculation_uncertainty_pct,
                 "refit": check.refit,
             }
-            for check in refits.drift_checks(self._store, meter, start, end)
+            for check in coefficient_sets.drift_checks(self._store, meter, start, end)
         ]
         return [Part("drift", {"meter": meter}, start, end, rows)], end
 

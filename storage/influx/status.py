@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, dataclass, field
 
-from ..store import Store, now
+from gasledger.storage.database.store import Store, now
 
 SLOWEST_SNAPSHOTS_S = 60.0
 _FACT = "influxdb"

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from gasledger.config.quality import Quality
+from gasledger.config.field.quality import Quality
 from support.field import (
     PROTOCOLS,
     VALUES,

@@ -1,7 +1,7 @@
 import pytest
 
 from gasledger.collector.probe import probe
-from gasledger.config.quality import Quality
+from gasledger.config.field.quality import Quality
 from support.field import floats, flow_computer, in_loop, link, meter, serving, simulate, wire
 
 

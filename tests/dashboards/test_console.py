@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from gasledger.storage.store import now
+from gasledger.storage.database.store import now
 from support import console as web
 from support import sites
 from support.browser import chromium, watched_page

@@ -1,6 +1,6 @@
 import re
 
-from gasledger.config.alarms import KINDS
+from gasledger.config.alarm_kinds import KINDS
 from support import ROOT
 
 

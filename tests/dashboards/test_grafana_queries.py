@@ -9,13 +9,13 @@ from datetime import UTC, datetime
 import pandas as pd
 import pytest
 
-from gasledger.compute.calendar import HOUR, MINUTE
-from gasledger.service.alarms import acknowledge, set_alarm
-from gasledger.service.site_changes import open_ledger
+from gasledger.compute.volumes.calendar import HOUR, MINUTE
+from gasledger.service.alarm_actions import acknowledge, set_alarm
+from gasledger.service.history.site_changes import open_ledger
 from gasledger.storage import Historian
-from gasledger.storage.alarms import open_alarm
-from gasledger.storage.field import add_link_health
-from gasledger.storage.store import now
+from gasledger.storage.database.store import now
+from gasledger.storage.events.alarms import open_alarm
+from gasledger.storage.events.device_logs import add_link_health
 from support.command import process, run, wait_until
 from support.grafana import Grafana
 from support.influx import InfluxServer

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from gasledger.config.site import load_site
-from gasledger.service.protocol import protocol_page
+from gasledger.service.reports.calculation_sheet import protocol_page
 from support import program
 from support.command import refusal, run
 from support.sites import (

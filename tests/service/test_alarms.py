@@ -3,11 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasledger.config.errors import InputError
-from gasledger.service import alarms
-from gasledger.service.conditions import Delays
-from gasledger.service.site_changes import open_ledger
-from gasledger.storage.alarms import open_alarms
-from gasledger.storage.store import now
+from gasledger.service import alarm_actions
+from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.live.alarm_rules import Delays
+from gasledger.storage.database.store import now
+from gasledger.storage.events.alarms import open_alarms
 from support.command import refusal, run, run_json
 from support.sites import METER, alarm_states, write_site
 
@@ -16,14 +16,14 @@ KIND = "no-data"
 
 def step(ledger, event):
     if event in ("raise", "return"):
-        alarms.set_alarm(ledger, KIND, METER, "No flow value." if event == "raise" else None)
+        alarm_actions.set_alarm(ledger, KIND, METER, "No flow value." if event == "raise" else None)
         return
     number = max([alarm.id for alarm in open_alarms(ledger.store)], default=0)
     {
-        "acknowledge": lambda: alarms.acknowledge(ledger, number, "operator"),
-        "shelve": lambda: alarms.shelve(ledger, number, "operator", 60, "repair"),
-        "suspend": lambda: alarms.take_out_of_service(ledger, number, "operator", "repair"),
-        "reinstate": lambda: alarms.reinstate(ledger, number, "operator"),
+        "acknowledge": lambda: alarm_actions.acknowledge(ledger, number, "operator"),
+        "shelve": lambda: alarm_actions.shelve(ledger, number, "operator", 60, "repair"),
+        "suspend": lambda: alarm_actions.take_out_of_service(ledger, number, "operator", "repair"),
+        "reinstate": lambda: alarm_actions.reinstate(ledger, number, "operator"),
     }[event]()
 
 
@@ -71,8 +71,8 @@ def test_shelving_expires(site, monkeypatch):
     step(ledger, "raise")
     run("alarm", "shelve", site, 1, "--for", "2h", "--reason", "repair", "--by", "operator")
     for hours, state in ((1.9, "shelved"), (2.1, "unacknowledged")):
-        monkeypatch.setattr(alarms, "now", lambda hours=hours: now() + hours * 3.6e6)
-        alarms.end_expired_shelving(ledger)
+        monkeypatch.setattr(alarm_actions, "now", lambda hours=hours: now() + hours * 3.6e6)
+        alarm_actions.end_expired_shelving(ledger)
         assert alarm_states(site, KIND) == [state]
     actions = [(entry["actor"], entry["action"]) for entry in run_json("audit", site)[1:]]
     assert actions == [("operator", "alarm-shelved"), ("gasledger", "alarm-unshelved")]
@@ -95,6 +95,6 @@ def test_a_flapping_condition_gives_one_alarm_with_the_tuned_delay_and_priority(
     for second, holds in enumerate("x.xx.xxx.xxxx.x..x...x...."):
         active = {key for alarm in open_alarms(ledger.store) if alarm.active}
         delays.apply(ledger, {key: "No flow value."} if holds == "x" else {}, active, second)
-        seen += "x" if alarms.is_active(ledger, KIND, METER) else "."
+        seen += "x" if alarm_actions.is_active(ledger, KIND, METER) else "."
     assert seen == "............xxxxxxxxxxxxx."
     assert [alarm["priority"] for alarm in run_json("alarms", site)] == ["low"]

@@ -8,11 +8,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from gasledger.collector.collector import Collector
-from gasledger.config.devices import Device
-from gasledger.config.links import Link
-from gasledger.config.quality import INPUTS, Quality
-from gasledger.config.sources import Source
-from gasledger.config.wiring import MeterWiring, build_wiring
+from gasledger.config.field.devices import Device
+from gasledger.config.field.links import Link
+from gasledger.config.field.quality import INPUTS, Quality
+from gasledger.config.field.sources import Source
+from gasledger.config.field.wiring import MeterWiring, build_wiring
 from gasledger.simulator.field import SimulatedField
 from support.ports import free_port
 

@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from gasledger.config.site import load_site
-from gasledger.service.runtime import open_service
-from gasledger.storage.alarms import open_alarm, open_alarms
+from gasledger.service.live.runtime import open_service
+from gasledger.storage.events.alarms import open_alarm, open_alarms
 from support import sites
 from support.field import UNITS, link, serving, simulate, until
 

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gasledger.compute.calendar import BEGINNING, FOREVER
-from gasledger.storage.records import join
-from gasledger.storage.samples import meter_numbers, read_samples
-from gasledger.storage.store import Store
-from gasledger.storage.tables import sample_columns, total_columns
-from gasledger.storage.timeline import load_calendar
-from gasledger.storage.totals import group_totals, meter_totals
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
+from gasledger.storage.database.store import Store
+from gasledger.storage.reading.columns import sample_columns, total_columns
+from gasledger.storage.samples.journal import meter_numbers, read_samples
+from gasledger.storage.samples.records import join
+from gasledger.storage.timeline.timeline import load_calendar
+from gasledger.storage.totals.queries import group_totals, meter_totals
 from support import program
 from support.command import wait_until
 from support.ports import free_port

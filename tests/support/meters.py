@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasledger.compute.materials import steel
-from gasledger.compute.meter import Inputs
+from gasledger.compute.dp.materials import steel
+from gasledger.compute.engine.meter import Inputs
 from gasledger.compute.spec import Design, Element, Instruments, MeterSpec, Pipe, Transmitter
 from support import EXAMPLES
 

@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from gasledger.compute.calendar import BEGINNING, FOREVER
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.site import load_site
 from gasledger.simulator.field import SimulatedField
-from gasledger.storage.records import join
-from gasledger.storage.samples import read_samples
+from gasledger.storage.samples.journal import read_samples
+from gasledger.storage.samples.records import join
 from support.ports import free_port
 from support.sites import METER, example_site, write_site
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gasledger.collector.hart import codec, commands
 from gasledger.collector.hart.codec import Deframer, Message, ProtocolError, Reply, Request
 from gasledger.collector.hart.poll import HartPoller
-from gasledger.config.quality import Quality
+from gasledger.config.field.quality import Quality
 from support.hart import point, with_checksum
 
 BYTE = st.integers(0, 255)

@@ -5,7 +5,7 @@ import pytest
 from gasledger.collector.hart import poll
 from gasledger.collector.hart.poll import HartAddress
 from gasledger.config.errors import InputError
-from gasledger.config.quality import Quality
+from gasledger.config.field.quality import Quality
 from support.hart import BRIEF, bench, in_loop, point
 
 POINTS = [point(0, "tv", "temperature"), point(0, "pv"), point(0, "sv")]

@@ -7,7 +7,7 @@ import pytest
 
 from gasledger.collector.hart.client import HartSession, LinkDown, NoReply
 from gasledger.collector.hart.codec import Kind, Message, Request, Service
-from gasledger.config.quality import Quality
+from gasledger.config.field.quality import Quality
 from support.hart import BRIEF, PATIENT, bench, in_loop, point, until, with_checksum
 
 both_transports = pytest.mark.parametrize("transport", ["tcp", "udp"])

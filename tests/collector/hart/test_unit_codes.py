@@ -4,7 +4,7 @@ from scipy import constants as c
 from gasledger.collector.hart.commands import Variable
 from gasledger.collector.hart.units import to_si
 from gasledger.config.errors import InputError
-from gasledger.config.quality import Quality
+from gasledger.config.field.quality import Quality
 from support.hart import bench, in_loop
 
 PRESSURE_CLASS, FLOW_CLASS = 65, 66

@@ -5,7 +5,7 @@ import pytest
 
 from gasledger.service.web.accounts import FAILURES_A_NAME
 from gasledger.service.web.guard import MOST_BODY_BYTES, MOST_UPLOAD_BYTES
-from gasledger.storage.store import now
+from gasledger.storage.database.store import now
 from support import console as web
 from support.command import wait_until
 from support.console import OPERATOR, VIEWER

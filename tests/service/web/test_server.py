@@ -11,8 +11,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gasledger.config.site import load_site
-from gasledger.service.runtime import open_service
-from gasledger.service.web import monitoring, server
+from gasledger.service.live.runtime import open_service
+from gasledger.service.web import server
+from gasledger.service.web.routes import monitoring
 from gasledger.service.web.server import serve_console
 from support import console as web
 from support import program

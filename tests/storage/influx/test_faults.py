@@ -6,14 +6,14 @@ from time import time
 
 import pytest
 
-from gasledger.compute.calendar import MINUTE
+from gasledger.compute.volumes.calendar import MINUTE
 from gasledger.config.site import load_site
-from gasledger.service.forwarding import Forwarding
-from gasledger.service.site_changes import open_ledger
-from gasledger.storage.changes import note_change
+from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.jobs.forwarding import Forwarding
+from gasledger.storage.database.changes import note_change
+from gasledger.storage.database.store import Store
 from gasledger.storage.influx.forwarder import Forwarder
 from gasledger.storage.influx.status import load_status, queued_changes
-from gasledger.storage.store import Store
 from support.command import process, refusal, run, run_json, wait_until
 from support.influx import InfluxServer
 from support.sites import METER, alarm_states, import_days, import_lines, sample_lines, volumes

@@ -6,16 +6,16 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gasledger.compute.calendar import DAY
+from gasledger.compute.volumes.calendar import DAY
 from gasledger.config.site import load_site
-from gasledger.service.forwarding import Forwarding
-from gasledger.service.site_changes import open_ledger
-from gasledger.storage.field import add_link_health
+from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.jobs.forwarding import Forwarding
+from gasledger.storage.database.store import Store, now
+from gasledger.storage.events.device_logs import add_link_health
 from gasledger.storage.influx import forwarder, sources
 from gasledger.storage.influx.forwarder import Forwarder
 from gasledger.storage.influx.status import lag_seconds, queued_changes
-from gasledger.storage.samples import drop_samples_before
-from gasledger.storage.store import Store, now
+from gasledger.storage.samples.journal import drop_samples_before
 from support.command import run, run_json
 from support.sites import (
     CERTIFIED,

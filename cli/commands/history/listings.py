@@ -1,0 +1,125 @@
+"""Commands that list a site's history."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gasledger.cli.listing import Listing, listing_options, on_record, rows_frame
+from gasledger.cli.options import meter_option, site_argument, span_of, span_options
+from gasledger.cli.output import note
+from gasledger.config.errors import InputError, suggestion
+from gasledger.storage.events import device_logs
+from gasledger.storage.totals import revisions
+from gasledger.storage.totals.queries import PERIODS, Period
+
+_VOLUMES_SHOWN = (
+    *("meter", "start", "volume_m3", "energy_mj", "coverage", "expanded_uncertainty_pct"),
+    *("estimated_volume_m3", "device_volume_m3", "revision", "flags"),
+)
+_SAMPLES_SHOWN = ("time", "dp_kpa", "pressure_mpa", "temperature_c", "standard_flow_m3_h", "flags")
+
+
+@click.command()
+@site_argument
+@click.option("--meter", metavar="ID", help="A meter or a group [default: every meter].")
+@click.option("--period", type=click.Choice(PERIODS), default="gas-day", show_default=True)
+@span_options
+@click.option("--revision", type=click.IntRange(1, 2**31), help="As of this revision of the meter.")
+@listing_options
+def volumes(
+    site_path: Path,
+    meter: str | None,
+    period: Period,
+    revision: int | None,
+    listing: Listing,
+    **span: Any,
+) -> None:
+    """List the totals that start within a span.
+
+    Where nothing was measured the volume is unknown, not zero.
+    """
+    with on_record(site_path) as frames:
+        start, end = span_of(frames.site, **span)
+        listing.write(frames.volumes(period, meter, start, end, revision), _VOLUMES_SHOWN)
+        members = frames.site.file.groups.get(meter or "", [meter])
+        for due in revisions.due(frames.store, None, start, end):
+            if meter is None or due["meter"] in members:
+                since = frames.site.local_time(due["start"])
+                note(f"Totals of '{due['meter']}' from {since} await a recalculation.")
+
+
+@click.command()
+@site_argument
+@meter_option
+@span_options
+@listing_options
+def samples(site_path: Path, meter: str, listing: Listing, **span: Any) -> None:
+    """List a meter's samples. Pressure is absolute."""
+    with on_record(site_path) as frames:
+        listing.write(frames.samples(meter, *span_of(frames.site, **span)), _SAMPLES_SHOWN)
+
+
+@click.command()
+@site_argument
+@meter_option
+@span_options
+@listing_options
+def analyses(site_path: Path, meter: str, listing: Listing, **span: Any) -> None:
+    """List a meter's analyses in force, normalised, in mol %."""
+    with on_record(site_path) as frames:
+        listing.write([frames.analyses(meter, *span_of(frames.site, **span))])
+
+
+@click.command()
+@site_argument
+@meter_option
+@span_options
+@listing_options
+def states(site_path: Path, meter: str, listing: Listing, **span: Any) -> None:
+    """List when a polled meter entered and left each abnormal state."""
+    with on_record(site_path) as frames:
+        frames.require(meter)
+        rows = [
+            {**row, "change": "entered" if row["entered"] else "left"}
+            for row in device_logs.state_changes(frames.store, meter, *span_of(frames.site, **span))
+        ]
+        listing.write(rows_frame(frames, rows, ("time", "change", "state")))
+
+
+@click.command()
+@site_argument
+@click.option("--device", metavar="ID", required=True, help="The flow computer's id.")
+@span_options
+@listing_options
+def events(site_path: Path, device: str, listing: Listing, **span: Any) -> None:
+    """List what was collected from a flow computer's event log."""
+    with on_record(site_path) as frames:
+        rows = device_logs.device_events(frames.store, device, *span_of(frames.site, **span))
+        if not rows and device not in (known := frames.site.file.devices):
+            raise InputError(f"{site_path} has no device '{device}'; {suggestion(device, known)}")
+        names = ("time", "register", "description", "old", "new")
+        listing.write(rows_frame(frames, [dict(row) for row in rows], names))
+
+
+@click.command()
+@site_argument
+@meter_option
+@click.option("--period", type=click.Choice(["hour", "day"]), default="hour", show_default=True)
+@span_options
+@listing_options
+def archive(site_path: Path, meter: str, period: str, listing: Listing, **span: Any) -> None:
+    """List a flow computer's own totals. Columns after the volume are in the device's units."""
+    with on_record(site_path) as frames:
+        frames.require(meter)
+        records = device_logs.archive_records(
+            frames.store, meter, period, *span_of(frames.site, **span)
+        )
+        others = [{f"device_{k}": v for k, v in json.loads(r["content"]).items()} for r in records]
+        blank = {name: None for columns in others for name in columns}
+        rows = [
+            {**blank, **columns, **record, "volume_m3": record["volume"]}
+            for record, columns in zip(records, others, strict=True)
+        ]
+        listing.write(rows_frame(frames, rows, ("start", "end", "volume_m3", *blank)))

@@ -1,0 +1,69 @@
+"""Commands that take an input off its transmitter, and put it back."""
+
+from pathlib import Path
+
+import click
+
+from gasledger.cli.listing import Listing, listing_options, on_record, rows_frame
+from gasledger.cli.options import actor_option, meter_option, reason_option, site_argument
+from gasledger.cli.output import say
+from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.live import overrides
+from gasledger.storage.events import device_logs
+from gasledger.storage.samples.records import CALCULATION_INPUTS
+
+_input_option = click.option(
+    "--input", "name", type=click.Choice(CALCULATION_INPUTS), required=True
+)
+
+
+@click.group("input")
+def input_() -> None:
+    """Put an input in calibration or on a constant. Its samples are flagged meanwhile."""
+
+
+@input_.command()
+@site_argument
+@meter_option
+@_input_option
+@reason_option
+@actor_option
+def calibrate(site_path: Path, meter: str, name: str, reason: str, actor: str) -> None:
+    """Hold an input at its last good value."""
+    overrides.start_calibration(open_ledger(site_path, actor), meter, name, actor, reason)
+    say(f"The {name} of '{meter}' holds its last good value until it is released.")
+
+
+@input_.command()
+@site_argument
+@meter_option
+@_input_option
+@click.option("--value", required=True, help="With its unit, as the transmitter would read it.")
+@reason_option
+@actor_option
+def constant(site_path: Path, meter: str, name: str, value: str, reason: str, actor: str) -> None:
+    """Put an input on a constant."""
+    overrides.set_constant(open_ledger(site_path, actor), meter, name, value, actor, reason)
+    say(f"The {name} of '{meter}' is {value} until it is released.")
+
+
+@input_.command()
+@site_argument
+@meter_option
+@_input_option
+@actor_option
+def release(site_path: Path, meter: str, name: str, actor: str) -> None:
+    """Take an input from its transmitter again."""
+    overrides.release(open_ledger(site_path, actor), meter, name, actor)
+    say(f"The {name} of '{meter}' is live.")
+
+
+@input_.command("list")
+@site_argument
+@listing_options
+def list_(site_path: Path, listing: Listing) -> None:
+    """List the inputs that are not live."""
+    with on_record(site_path) as frames:
+        rows = [{**o._asdict(), "value_si": o.value} for o in device_logs.overrides(frames.store)]
+        names = ("meter", "input", "mode", "value_si", "time", "actor", "reason")
+        listing.write(rows_frame(frames, rows, names))

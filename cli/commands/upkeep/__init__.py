@@ -1,0 +1,4 @@
+"""Commands that look after the store, InfluxDB and Grafana.
+
+They are listed under "Upkeep" in `gasledger --help`.
+"""

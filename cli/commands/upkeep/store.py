@@ -1,0 +1,91 @@
+"""Commands that check, copy and restore the store."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gasledger.cli.listing import Listing, listing_options, on_record, rows_frame
+from gasledger.cli.options import (
+    FILE,
+    actor_option,
+    json_option,
+    site_argument,
+    span_of,
+    span_options,
+)
+from gasledger.cli.output import print_json, say
+from gasledger.config.errors import InputError
+from gasledger.config.site import load_site
+from gasledger.storage.database import audit as log
+from gasledger.storage.database import backup as copies
+from gasledger.storage.database.store import Store, has_store
+from gasledger.storage.reading.verify import faults
+
+
+@click.command()
+@site_argument
+@click.option("--meter", metavar="ID", help="Only entries about this meter.")
+@span_options
+@listing_options
+def audit(site_path: Path, meter: str | None, listing: Listing, **span: Any) -> None:
+    """List the audit log: who did what, and when."""
+    with on_record(site_path) as frames:
+        if meter is not None:
+            frames.require(meter)
+        rows = log.entries(frames.store, *span_of(frames.site, **span), meter)
+        if listing.format != "json":
+            rows = [row | {"detail": json.dumps(row["detail"], ensure_ascii=False)} for row in rows]
+        names = ("id", "time", "actor", "action", "subject", "detail")
+        listing.write(rows_frame(frames, rows, (*names, "hash")), names)
+
+
+@click.command()
+@site_argument
+@json_option
+def verify(site_path: Path, as_json: bool) -> None:
+    """Check the store's file, the audit chain, and every total against its samples.
+
+    Exits with 1 if anything is wrong.
+    """
+    store = _existing_store(site_path)
+    found = list(faults(store))
+    head = None if found else log.head(store)
+    if as_json:
+        print_json({"ok": not found, "faults": found, "audit_head": head})
+    else:
+        for line in found or [f"{store.path} is sound. The audit chain ends in {head}."]:
+            say(line)
+    if found:
+        raise click.exceptions.Exit(1)
+
+
+@click.command()
+@site_argument
+@click.argument("file", type=FILE)
+def backup(site_path: Path, file: Path) -> None:
+    """Copy the store into a new FILE, also while the service runs."""
+    copies.back_up(_existing_store(site_path), file)
+    say(f"{file} holds the store, {file.stat().st_size / 2**20:,.1f} MiB.")
+
+
+@click.command()
+@site_argument
+@click.argument("file", metavar="BACKUP", type=FILE)
+@actor_option
+def restore(site_path: Path, file: Path, actor: str) -> None:
+    """Put a backup in the store's place. Stop the service first. The old store is kept."""
+    site = load_site(site_path)
+    aside = copies.restore(file, site.data_dir)
+    log.record(Store(site.data_dir), actor, "store-restored", site.name, backup=file.name)
+    say(f"{file} is restored." + (f" The store it replaces is in {aside}." if aside else ""))
+    if site.file.influxdb:
+        say("InfluxDB may hold what the backup lacks; run 'gasledger influx refill --prune'.")
+
+
+def _existing_store(site_path: Path) -> Store:
+    folder = load_site(site_path).data_dir
+    if not has_store(folder):
+        raise InputError(f"{folder} holds no store")
+    return Store(folder)

@@ -1,0 +1,4 @@
+"""What a device with a profile has besides its live values.
+
+Its clock, archives, event log, analyses and coefficient registers are read here, between polls.
+"""

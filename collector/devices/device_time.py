@@ -1,0 +1,61 @@
+"""Devices keep local time without a zone, as two numbers such as MMDDYY and HHMMSS."""
+
+import time
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from gasledger.collector.readings import Recorder
+from gasledger.config.field.profile import Profile, Stamp
+
+from .device_access import BadData, DeviceAccess
+
+_FIRST_YEAR = 1970  # where a clock with a flat battery starts
+
+
+def local_time(date: float, clock: float, profile: Profile) -> datetime:
+    """A naive time. Raises BadData."""
+    try:
+        digits = f"{round(date):06d}"
+        if len(digits) != 6 or date < 0:
+            raise ValueError
+        parts = {profile.date_format[i]: int(digits[i : i + 2]) for i in (0, 2, 4)}
+        year = _FIRST_YEAR + (parts["Y"] - _FIRST_YEAR) % 100
+        # Devices that count HHMM put the seconds, if any, after the decimal point.
+        hhmmss = round(clock * 100 if profile.time_format == "HHMM" else clock)
+        hours, minutes, seconds = hhmmss // 10000, hhmmss // 100 % 100, hhmmss % 100
+        if not 0 <= hhmmss <= 240000 or minutes > 59 or seconds > 59:
+            raise ValueError
+        day = datetime(year, parts["M"], parts["D"])  # noqa: DTZ001
+        return day + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    except (ValueError, OverflowError):
+        raise BadData(
+            f"{date:.7g} {clock:.7g} is no date and time "
+            f"in the form {profile.date_format} {profile.time_format}"
+        ) from None
+
+
+def instants(local: datetime, zone: ZoneInfo) -> list[int]:
+    """The Unix milliseconds that a local time can mean, in order: two in the repeated hour."""
+    first, second = (round(local.replace(tzinfo=zone, fold=f).timestamp() * 1000) for f in (0, 1))
+    return [first, second] if first < second else [first]
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+async def read_stamp(access: DeviceAccess, stamp: Stamp) -> list[int]:
+    date, clock = await access.numbers([stamp.date, stamp.time])
+    return instants(local_time(date, clock, access.device.profile), access.device.zone)
+
+
+async def measure_clock(access: DeviceAccess, clock: Stamp, recorder: Recorder) -> None:
+    # The device cuts off the rest of its second or minute.
+    half_step = 30.0 if access.device.profile.time_format == "HHMM" else 0.5
+    for _ in range(2):  # date and time can be read on either side of midnight
+        candidates = await read_stamp(access, clock)
+        now = now_ms()
+        ahead = min(((instant - now) / 1000 + half_step for instant in candidates), key=abs)
+        if abs(ahead) <= access.device.settings.clock_tolerance:
+            break
+    recorder.clock_offset(access.device.name, ahead)

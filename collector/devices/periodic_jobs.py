@@ -1,0 +1,89 @@
+"""The periodic jobs of a device besides polls: clock, archives, events and analyses."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+from gasledger.collector.modbus.frames import LinkDown, ModbusError, NoReply
+from gasledger.collector.readings import Recorder
+
+from .archives import ArchiveReader
+from .chromatograph import AnalysisReader
+from .device_access import BadData, DeviceAccess
+from .device_time import measure_clock
+from .events import EventReader
+
+_log = logging.getLogger(__name__)
+_FIRST_RETRY_IN_TIMEOUTS = 5
+# Short enough for an archive to be fetched, and a problem to end, soon after an outage.
+_LONGEST_RETRY_OF_SILENCE = 30.0
+JOBS = ("clock", "archive", "events", "analysis")
+
+_Step = Callable[[], Awaitable[None]]
+
+
+def start_slow_jobs(access: DeviceAccess, recorder: Recorder) -> list[asyncio.Task[None]]:
+    device = access.device
+    profile, settings = device.profile, device.settings
+    jobs: dict[str, tuple[float, dict[str, _Step]]] = {}
+    if profile.clock:
+        measure = partial(measure_clock, access, profile.clock, recorder)
+        jobs["clock"] = (settings.clock_interval, {"": measure})
+    if profile.archives and device.meter is not None:
+        readers: dict[str, _Step] = {
+            f"{period} archive: ": ArchiveReader(access, device.meter, period, recorder).collect
+            for period in profile.archives
+        }
+        jobs["archive"] = (settings.archive_interval, readers)
+    if profile.events:
+        events = EventReader(access, profile.events, recorder)
+        jobs["events"] = (settings.event_interval, {"": events.collect})
+    if profile.analysis and device.is_chromatograph:
+        analyses = AnalysisReader(access, profile.analysis, recorder)
+        jobs["analysis"] = (settings.analysis_interval, {"": analyses.collect})
+    first_retry = _FIRST_RETRY_IN_TIMEOUTS * access.link.timeout
+    return [
+        asyncio.create_task(
+            _repeat(
+                steps, interval, first_retry, partial(recorder.device_problem, device.name, job)
+            ),
+            name=f"{job} of {device.name}",
+        )
+        for job, (interval, steps) in jobs.items()
+    ]
+
+
+async def _repeat(
+    steps: dict[str, _Step],
+    interval: float,
+    first_retry: float,
+    report: Callable[[str | None], None],
+) -> None:
+    """The first outcome is always reported: it may end a problem from before a restart."""
+    reported: str | None = ""
+    retry = first_retry
+    while True:
+        failures = {label: error for label, step in steps.items() if (error := await _try(step))}
+        outcome = "; ".join(f"{label}{error}" for label, error in failures.items()) or None
+        if outcome != reported:
+            try:
+                report(outcome)
+                reported = outcome
+            except Exception:
+                _log.exception("the state of a device could not be recorded")
+        if any(isinstance(error, LinkDown | NoReply) for error in failures.values()):
+            retry = min(retry, _LONGEST_RETRY_OF_SILENCE)
+        await asyncio.sleep(min(retry, interval) if failures else interval)
+        retry = min(2 * retry, interval) if failures else first_retry
+
+
+async def _try(step: _Step) -> Exception | None:
+    try:
+        await step()
+    except (ModbusError, BadData) as error:
+        return error
+    except Exception as error:  # the store's, most likely; the job has to outlive it
+        _log.exception("a job of a device failed")
+        return BadData(f"{type(error).__name__}: {error}")
+    return None

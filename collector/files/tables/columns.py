@@ -1,0 +1,234 @@
+"""Finding a table's header among titles, and the wanted columns in it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from gasledger.collector.files.cells.source import Line, NoTableError, Source, listed, quoted
+from gasledger.collector.files.options import PressureKind, ReadOptions
+from gasledger.collector.files.values.headers import (
+    after_name,
+    header_unit,
+    key,
+    keys,
+    take_pressure_kind,
+    words,
+)
+from gasledger.collector.files.values.numbers import is_number
+from gasledger.collector.files.values.times import is_date
+from gasledger.config.errors import InputError, suggestion
+from gasledger.config.units import UNITS, Dimension, Unit
+
+_TOTALS = keys(
+    "total totals grand_total sum average avg mean разом всього усього сума середнє итого всего "
+    "сумма среднее"
+)
+_SUMMARIES = _TOTALS | keys("min max minimum maximum count")
+_COUNTERS = keys("no number count id номер шт")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A wanted column. Its own name and its aliases are matched in any case and punctuation."""
+
+    aliases: tuple[str, ...] = ()
+    dimension: Dimension | None = None  # the header or --unit gives the unit; values are in SI
+    optional: bool = False  # the column may be absent, and its cells empty
+    text: bool = False
+    other_dimension: Dimension | None = None  # taken if the unit is not of `dimension`
+    needs_unit: bool = True  # if not, the first column that has a unit is taken
+
+
+@dataclass(frozen=True)
+class Found:
+    index: int
+    unit: Unit | None = None
+    dimension: Dimension | None = None
+    pressure_kind: PressureKind | None = None
+
+
+@dataclass
+class Header:
+    line: Line  # as written
+    titles: list[str]  # with the units from the row below, if there is such a row
+    last_line: int
+    above: list[Line]
+    notes: list[str] = field(default_factory=list)
+
+    def note_ignored(self, used: Iterable[int]) -> None:
+        taken = set(used)
+        if rest := [title for n, title in enumerate(self.titles) if title and n not in taken]:
+            self.notes.append(f"ignored columns: {listed(rest)}")
+
+    def index(self, wanted: str) -> int | None:
+        """The column that an option names by its header."""
+        for same in (str.strip, key):
+            for titles in (self.line.cells, self.titles):
+                found = [n for n, title in enumerate(titles) if same(title) == same(wanted)]
+                if len(found) > 1 and key(wanted):
+                    raise InputError(f"{len(found)} columns are headed {quoted(wanted)}")
+                if len(found) == 1:
+                    return found[0]
+        return None
+
+    def mapped(self, source: Source, options: ReadOptions) -> dict[str, int]:
+        indexes: dict[str, int] = {}
+        for name, wanted in options.columns.items():
+            if (index := self.index(wanted)) is None:
+                raise NoTableError(
+                    f"{source.where(self.line.number)}: no column is headed {quoted(wanted)} "
+                    f"(--column {name}); {suggestion(wanted, filter(None, self.line.cells))}"
+                )
+            if index in indexes.values():
+                raise InputError(f"--column gives {quoted(wanted)} for two names")
+            indexes[name] = index
+        return indexes
+
+    def free(self, mapped: Mapping[str, int], options: ReadOptions) -> list[int]:
+        """The columns that no option speaks of."""
+        taken = {*mapped.values(), *map(self.index, options.ignored_columns)}
+        return [n for n in range(len(self.titles)) if n not in taken]
+
+
+def header_at(rows: list[Line], position: int) -> Header:
+    line, *below = rows[position : position + 3]
+    header = Header(line, list(line.cells), line.number, rows[:position])
+    if [has_values(row) for row in below] == [False, True]:
+        header.last_line = below[0].number
+        for n, title in enumerate(line.cells):
+            unit = words(below[0].cell(n))
+            if title and unit and words(title)[-len(unit) :] != unit:
+                header.titles[n] = f"{title} ({below[0].cell(n)})"
+    return header
+
+
+def has_values(row: Line) -> bool:
+    return any(is_number(cell) or is_date(cell) for cell in row.cells)
+
+
+def is_summary(text: str) -> bool:
+    parts = words(text)
+    return bool(parts) and (parts[0] in _SUMMARIES or parts[-1] in _SUMMARIES)
+
+
+def is_total(text: str) -> bool:
+    """Narrower than `is_summary`, as a test run may well be called "max"."""
+    return key(text) in _TOTALS
+
+
+def check_names(options: ReadOptions, known: Iterable[str]) -> None:
+    names = list(known)
+    for flag, given in (("--column", options.columns), ("--unit", options.units)):
+        for name in given:
+            if name not in names:
+                raise InputError(f"{flag}: unknown name {quoted(name)}; {suggestion(name, names)}")
+
+
+def best_header(source: Source, rows: list[Line], scores: list[int]) -> Header:
+    header = header_at(rows, scores.index(max(scores)))
+    if not max(scores):
+        raise NoTableError(
+            f"{source.where(header.line.number)}: found no known header in or below "
+            f"{listed(header.line.cells)}; name columns with --column NAME=HEADER, or give "
+            "--encoding if the text looks wrong"
+        )
+    return header
+
+
+def find_header(
+    source: Source, rows: list[Line], options: ReadOptions, columns: Mapping[str, Column]
+) -> Header:
+    names = [alias for name, column in columns.items() for alias in (name, *column.aliases)]
+    names += options.columns.values()
+    scores = [
+        sum(after_name(cell, names) is not None for cell in row.cells if not is_number(cell))
+        for row in rows
+    ]
+    return best_header(source, rows, scores)
+
+
+def find_columns(
+    source: Source, header: Header, options: ReadOptions, columns: Mapping[str, Column]
+) -> dict[str, Found]:
+    where = source.where(header.line.number)
+    mapped = header.mapped(source, options)
+    free = header.free(mapped, options)
+    found = {}
+    for name, column in columns.items():
+        if name in mapped:
+            matches = [_mapped_column(mapped[name], header.titles[mapped[name]], column)]
+        else:
+            matches = [m for n in free if (m := _named_column(n, header.titles[n], name, column))]
+            if not column.needs_unit and name not in options.units:
+                matches = [match for match in matches if match.unit][:1]
+        if len(matches) > 1:
+            raise InputError(
+                f"{where}: {listed(header.titles[m.index] for m in matches)} could each be "
+                f"{name}; pick one with --column {name}=HEADER"
+            )
+        if matches:
+            found[name] = _with_unit(where, header, options, name, column, matches[0])
+        elif not column.optional:
+            unit = f" and its unit with --unit {name}=UNIT" if column.dimension else ""
+            raise NoTableError(
+                f"{where}: no column for {name} among {listed(filter(None, header.titles))}; "
+                f"name it with --column {name}=HEADER{unit}"
+            )
+    return found
+
+
+def _measured(index: int, parts: list[str], column: Column) -> Found | None:
+    """The column, if these words are its unit or say nothing but absolute or gauge."""
+    kind = None
+    if column.dimension == "pressure":
+        parts, kind = take_pressure_kind(parts)
+    for dimension in (column.dimension, column.other_dimension):
+        if dimension and (unit := header_unit(parts, dimension)):
+            return Found(index, unit, dimension, kind)
+    if column.dimension is None:
+        parts = [part for part in parts if part not in _COUNTERS]
+    return None if parts else Found(index, pressure_kind=kind)
+
+
+def _named_column(index: int, title: str, name: str, column: Column) -> Found | None:
+    names = (name, *column.aliases)
+    rest = after_name(title, names)
+    if rest is None and column.dimension == "pressure":  # as in "Gauge pressure, bar"
+        parts = words(title)
+        if take_pressure_kind(parts[:1])[1]:
+            rest = after_name(" ".join(parts[1:] + parts[:1]), names)
+    return None if rest is None else _measured(index, rest, column)
+
+
+def _mapped_column(index: int, title: str, column: Column) -> Found:
+    parts = words(title)
+    for start in range(1, len(parts)):
+        # The last letter of a tag such as TIT_220_C or PIT_203_A names a train, not a unit.
+        is_letter = len("".join(parts[start:])) == 1 and not re.search(r"[°(\[,%]", title)
+        if not is_letter and (found := _measured(index, parts[start:], column)) and found.unit:
+            return found
+    return Found(index)
+
+
+def _with_unit(
+    where: str, header: Header, options: ReadOptions, name: str, column: Column, found: Found
+) -> Found:
+    if column.dimension is None:
+        return found
+    title, units = header.titles[found.index], UNITS[column.dimension]
+    if name in options.units:
+        given = _measured(found.index, words(options.units[name]), column)
+        if not given or not given.unit:
+            raise InputError(
+                f"--unit {name}: {quoted(options.units[name])} is not a unit of "
+                f"{column.dimension}; {suggestion(options.units[name], units)}"
+            )
+        if found.unit not in (None, given.unit):
+            header.notes.append(f"--unit {name} overrides the unit in {quoted(title)}")
+        return replace(given, pressure_kind=given.pressure_kind or found.pressure_kind)
+    if found.unit is None:
+        raise InputError(
+            f"{where}: the column {quoted(title)} has no known unit; add it to the header or "
+            f"give it like --unit {name}={next(iter(units))}"
+        )
+    return found

@@ -1,0 +1,109 @@
+"""Which columns hold a row's time, and in which zone."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from gasledger.collector.files.cells.source import Line, Source, listed, quoted
+from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.values.headers import after_name, keys
+from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader, is_date, match_time
+from gasledger.collector.files.values.zones import find_zone
+from gasledger.config.errors import InputError
+
+from .columns import Header
+
+TIME_NAMES = ("time", "date")
+_TIMES = keys(
+    "time timestamp datetime date_and_time ts час время дата_час дата_і_час дата_та_час "
+    "дата_время дата_и_время sample_time sampled sampled_at sampling_time analysis_time "
+    "valid_from час_відбору время_отбора unix_time epoch zeit"
+)
+_DATES = keys(
+    "date дата sample_date sampling_date analysis_date date_sampled дата_відбору дата_отбора "
+    "дата_аналізу дата_анализа datum"
+)
+_REMARKS = keys("local ms s unix epoch iso 8601 місцевий местное")
+_PATTERN_LETTERS = re.compile("[dmyhs]+")
+_ZONE_NAME = r"(?:utc|gmt)(?: ?[-+][\d:]+)?|[a-z]{4,}/[a-z_/]+"
+_ZONE_TITLE = re.compile(r"(?:time[ _]?zone|times? (?:are )?in|часов\w+ пояс)\W*(.*)", re.I)
+_ABBREVIATION = re.compile(r"\b(?:[CEW]ES?T|[CEMP][SD]T|BST|MSK|МСК)\b")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    indexes: tuple[int, ...]  # one column, or the date and the time of day
+    zone: str | None  # if the file names one
+
+    def text(self, row: Line) -> str:
+        return DATE_AND_CLOCK.join(row.cell(n) for n in self.indexes)
+
+    def reader(self, options: ReadOptions) -> TimeReader:
+        return TimeReader(replace(options, timezone=self.zone or options.timezone))
+
+
+def time_kind(title: str) -> str | None:
+    """Which of TIME_NAMES the header stands for, if any."""
+    for kind, names in zip(TIME_NAMES, (_TIMES, _DATES), strict=True):
+        rest = after_name(title, names)
+        if rest is not None and (
+            _zone_in(title) or all(w in _REMARKS or _PATTERN_LETTERS.fullmatch(w) for w in rest)
+        ):
+            return kind
+    return None
+
+
+def find_time_columns(
+    source: Source, header: Header, options: ReadOptions, first: Line
+) -> TimeColumns | None:
+    """`first` is a row of data. With no known header, the only column of dates is the time."""
+    where = source.where(header.line.number)
+    mapped = header.mapped(source, options)
+    free = header.free(mapped, options)
+    kinds = {n: time_kind(header.titles[n]) for n in free}
+    times, dates = (
+        [mapped[kind]] if kind in mapped else [n for n in free if kinds[n] == kind]
+        for kind in TIME_NAMES
+    )
+    if not times and not dates:
+        dates = [n for n in free if is_date(first.cell(n))]
+    if not times and len(dates) == 1 and ":" not in first.cell(dates[0]):
+        times = [n for n in free if re.match(r"\d\d?:\d\d", first.cell(n))]
+    if len(times) == 1 and match_time(first.cell(times[0])):
+        dates = []
+    for kind, candidates in zip(TIME_NAMES, (times, dates), strict=True):
+        if len(candidates) > 1:
+            raise InputError(
+                f"{where}: {listed(header.titles[n] for n in candidates)} could each be the "
+                f"{kind}; pick one with --column time=HEADER"
+            )
+    if not (indexes := (*dates, *times)):
+        return None
+    title = " ".join(header.titles[n] for n in indexes)
+    if _ABBREVIATION.search(title) and "time" not in mapped:
+        raise InputError(
+            f"{where}: the zone in {quoted(title)} may or may not follow summer time; give it "
+            "with --timezone, together with --column time=HEADER"
+        )
+    return TimeColumns(indexes, _zone_in(title) or _zone_above(header, options))
+
+
+def _zone_in(title: str) -> str | None:
+    if named := re.search(_ZONE_NAME, title, re.IGNORECASE):
+        with suppress(InputError):
+            find_zone(named[0])
+            return named[0]
+    return None
+
+
+def _zone_above(header: Header, options: ReadOptions) -> str | None:
+    for row in header.above:
+        if stated := _ZONE_TITLE.search(" ".join(row.cells).strip()[:200]):
+            # Windows writes "(UTC+02:00) Kyiv" for a zone whose offset changes.
+            zone = _zone_in(stated[1]) if re.fullmatch(r"[^\s)]+\)?", stated[1]) else None
+            header.notes.append(
+                f"the file says {quoted(stated[0])}; times without an offset are read in "
+                f"{zone or options.timezone}"
+            )
+            return zone
+    return None

@@ -1,0 +1,45 @@
+"""Polls of a HART-IP link."""
+
+from collections.abc import Sequence
+
+from gasledger.collector.driver import Poll, Sample
+from gasledger.config.field.links import Link
+from gasledger.config.field.sources import Source
+from gasledger.config.field.wiring import Point
+
+from .client import HartSession
+from .poll import HartAddress, HartPoint, HartPoller
+
+
+class HartDriver:
+    def __init__(self, link: Link) -> None:
+        self._session = HartSession(link.host, link.port, link.transport, link.timeout)
+        self._poller = HartPoller(self._session)
+
+    @property
+    def connected(self) -> bool:
+        return self._session.connected
+
+    def counts(self) -> tuple[int, int, str]:
+        return self._session.requests, self._session.failures, self._session.last_error
+
+    def prepare(self, points: Sequence[Point]) -> Poll:
+        variables = [_hart_point(point) for point in points]
+
+        async def poll() -> list[Sample]:
+            return [
+                (point.conversion.to_si(read.value), read.quality, read.error, read.raw)
+                for point, read in zip(points, await self._poller.read(variables), strict=True)
+            ]
+
+        return poll
+
+    async def close(self) -> None:
+        await self._session.close()
+
+
+def _hart_point(point: Point) -> HartPoint:
+    source = point.register
+    assert isinstance(source, Source) and source.hart_address is not None
+    address = HartAddress(source.hart_address)
+    return HartPoint(address, source.variable, point.dimension, source.unit)

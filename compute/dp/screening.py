@@ -1,0 +1,202 @@
+"""From what the transmitters read to the conditions that the flow is computed at."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gasledger.compute.arrays import Array, Constant, outside, set_flag, some
+from gasledger.compute.flags import Flag
+from gasledger.compute.gas.models import MODELS
+from gasledger.compute.spec import MeterSpec, Transmitter
+
+from .roughness_and_edge import edge_radius
+
+_LEAST_DP = 1e-9  # anything less is zero, whatever the cut-off
+_ZERO_DRIFT = 0.01  # share of its span that a dp transmitter may read below its range
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Float64 arrays of one length, in SI units; NaN is no value."""
+
+    time: Array  # Unix seconds
+    dp: Array
+    pressure: Array  # as the transmitter reads it, gauge or absolute
+    temperature: Array
+    dp_low: Array | None = None
+    humidity: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.dp)
+
+    def take(self, rows: slice | Array) -> "Inputs":
+        def part(values: Array) -> Array:
+            return np.asarray(values, np.float64)[rows]
+
+        return Inputs(
+            part(self.time),
+            part(self.dp),
+            part(self.pressure),
+            part(self.temperature),
+            None if self.dp_low is None else part(self.dp_low),
+            None if self.humidity is None else part(self.humidity),
+        )
+
+
+class Channels(NamedTuple):
+    """A meter's input settings as plain numbers. NaN stands for a part that it does not have."""
+
+    dp_floor: Constant
+    dp_top: Constant
+    dp_error: Constant
+    dp_cutoff: Constant
+    low_floor: Constant
+    low_switch: Constant
+    low_top: Constant
+    low_error: Constant
+    atmosphere: Constant
+    pressure_low: Constant
+    pressure_high: Constant
+    pressure_error: Constant
+    temperature_low: Constant
+    temperature_high: Constant
+    temperature_error: Constant
+    fixed_humidity: Constant
+    edge_radius: Constant
+    edge_measured_at: Constant
+    fitted_pressure_low: Constant
+    fitted_pressure_high: Constant
+    fitted_temperature_low: Constant
+    fitted_temperature_high: Constant
+    model_pressure_low: Constant
+    model_pressure_high: Constant
+    model_temperature_low: Constant
+    model_temperature_high: Constant
+    beyond_model: Constant  # 1 when the composition is outside the model's range
+
+
+def channel_error(transmitter: Transmitter) -> float:
+    """The limit of error of a transmitter and the devices after it, in its own unit."""
+    errors, weight = [transmitter.error], 1
+    for stage in transmitter.stages:
+        weight = 2 if stage.square_root else weight
+        errors.append(weight * stage.accuracy_pct / 100 * (transmitter.high - transmitter.low))
+    return math.hypot(*errors)
+
+
+def _floor(dp: Transmitter) -> float:
+    return dp.low - _ZERO_DRIFT * (dp.high - dp.low)
+
+
+def make_channels(spec: MeterSpec, beyond_model: bool = False) -> Channels:
+    instruments, model = spec.instruments, MODELS[spec.gas.model]
+    dp, pressure, temperature = instruments.dp, instruments.pressure, instruments.temperature
+    low = instruments.dp_low or Transmitter(math.nan, math.nan, math.nan)
+    air = instruments.atmosphere
+    blunts = spec.element.kind == "orifice" and spec.standard == "gost-8.586"
+    values = Channels(
+        *(_floor(dp), dp.high, channel_error(dp), max(instruments.dp_cutoff, _LEAST_DP)),
+        *(_floor(low), instruments.dp_low_switch * low.high, low.high, channel_error(low)),
+        air.pressure if air else 0.0,
+        *(pressure.low, pressure.high),
+        math.hypot(channel_error(pressure), air.error if air else 0.0),
+        *(temperature.low, temperature.high, channel_error(temperature)),
+        0.0 if spec.gas.humidity == "dry" else spec.gas.fixed_humidity,
+        spec.element.edge_radius,
+        spec.element.edge_measured_at if blunts else None,
+        *spec.design.pressure_range,
+        *spec.design.temperature_range,
+        *model.pressure_range,
+        *model.temperature_range,
+        beyond_model,
+    )
+    return Channels._make(np.array(values, np.float64))  # None becomes NaN
+
+
+class Conditions(NamedTuple):
+    dp: Array
+    dp_error: Constant
+    pressure: Array  # absolute
+    temperature: Array
+    humidity: Constant
+    edge_radius: Constant
+
+
+class Screened(NamedTuple):
+    conditions: Conditions
+    flowing: Array  # above the cut-off, with every input present
+    stopped: Array  # below the cut-off
+    flags: Array
+
+
+def edge_radius_at(channels: Channels, time: Array) -> Constant:
+    dated = np.isfinite(channels.edge_measured_at)
+    if not some(dated):
+        return channels.edge_radius
+    age = np.where(np.isfinite(time), time - channels.edge_measured_at, np.nan)
+    return edge_radius(channels.edge_radius, np.where(dated, age, 0))
+
+
+def _choose_dp(c: Channels, inputs: Inputs, flags: Array) -> tuple[Array, Constant]:
+    """The differential pressure and its limit of error, from the better working transmitter."""
+    dp, low = inputs.dp, inputs.dp_low
+    if low is None or not some(c.low_top > 0):
+        set_flag(flags, dp < c.dp_floor, Flag.INPUT_OUT_OF_RANGE)
+        return dp, c.dp_error
+    unsaturated = np.isfinite(low) & (low < c.low_top)
+    # A low-range transmitter that is downscale, or that the other contradicts, is not believed.
+    preferred = (low <= c.low_switch) & (low >= c.low_floor) & (dp <= c.low_top + c.dp_error)
+    use_low = unsaturated & (preferred | ~np.isfinite(dp))
+    set_flag(flags, use_low, Flag.LOW_RANGE_DP)
+    downscale = dp < c.dp_floor
+    set_flag(flags, downscale | (low < c.low_floor), Flag.INPUT_OUT_OF_RANGE)
+    # With the main one downscale, only the low-range one can say whether gas flows.
+    rescued = downscale & unsaturated & (low >= c.low_floor)
+    set_flag(flags, rescued, Flag.LOW_RANGE_DP)
+    use_low |= rescued
+    dp = np.where(downscale & (low >= c.low_top), np.nan, dp)
+    return np.where(use_low, low, dp), np.where(use_low, c.low_error, c.dp_error)
+
+
+def range_flags(c: Channels, pressure: Array, temperature: Array, flags: Array) -> None:
+    unfitted = outside(pressure, c.fitted_pressure_low, c.fitted_pressure_high)
+    unfitted |= outside(temperature, c.fitted_temperature_low, c.fitted_temperature_high)
+    set_flag(flags, unfitted, Flag.OUTSIDE_FITTED_RANGE)
+    beyond = outside(pressure, c.model_pressure_low, c.model_pressure_high)
+    beyond |= outside(temperature, c.model_temperature_low, c.model_temperature_high)
+    set_flag(flags, beyond, Flag.OUTSIDE_MODEL_RANGE)
+    set_flag(flags, c.beyond_model > 0, Flag.OUTSIDE_MODEL_RANGE)
+
+
+def screen(c: Channels, inputs: Inputs) -> Screened:
+    flags = np.zeros(len(inputs), np.uint32)
+    dp, dp_error = _choose_dp(c, inputs, flags)
+    pressure, temperature = inputs.pressure + c.atmosphere, inputs.temperature
+    has_dp = np.isfinite(dp)
+    present = has_dp & np.isfinite(pressure) & np.isfinite(temperature)
+    out_of_range = outside(inputs.pressure, c.pressure_low, c.pressure_high)
+    out_of_range |= outside(temperature, c.temperature_low, c.temperature_high)
+    humidity = c.fixed_humidity
+    if some(live := np.isnan(humidity)):
+        humidity = np.where(live, np.nan if inputs.humidity is None else inputs.humidity, humidity)
+        present &= np.isfinite(humidity)
+        out_of_range |= humidity < 0
+    radius = edge_radius_at(c, inputs.time)
+    if np.ndim(radius):
+        present &= np.isfinite(radius)
+    stopped = has_dp & (dp < c.dp_cutoff)
+    if some(above := has_dp & (dp > c.dp_top)):
+        dp = np.minimum(dp, c.dp_top)
+        set_flag(flags, above, Flag.DP_ABOVE_RANGE)
+    set_flag(flags, ~present, Flag.INPUT_FAILED)
+    set_flag(flags, out_of_range, Flag.INPUT_OUT_OF_RANGE)
+    set_flag(flags, stopped, Flag.BELOW_CUTOFF)
+    range_flags(c, pressure, temperature, flags)
+    flowing = present & ~stopped
+    if some(idle := ~flowing):
+        # As NaN they cost the model nothing, and leave the iteration at once.
+        pressure[idle] = np.nan
+    conditions = Conditions(dp, dp_error, pressure, temperature, humidity, radius)
+    return Screened(conditions, flowing, stopped, flags)

@@ -1,0 +1,104 @@
+"""Calorific values, relative density and Wobbe index by ISO 6976:2016."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+from gasledger.compute.errors import InputError
+from gasledger.compute.spec import GasSettings, ReferenceConditions
+from gasledger.compute.tables import Row, read_table
+
+from .composition import Composition, dry_part, pure_components
+
+_ATMOSPHERE = 101325.0
+_PRESSURE_RANGE = (90e3, 110e3)
+_LEAST_Z = 0.9
+# The tables' column for each temperature in °C; "15.55" stands for exactly 60 °F.
+_METERING = {"0": 0.0, "15": 15.0, "15.55": 140 / 9, "20": 20.0}
+_COMBUSTION = _METERING | {"25": 25.0}
+
+
+@dataclass(frozen=True)
+class CalorificValues:
+    """Of the real gas. Calorific values and Wobbe indices are in J per standard m³."""
+
+    gross: float
+    net: float
+    relative_density: float
+    gross_wobbe: float
+    net_wobbe: float
+    density: float
+    z: float
+    molar_mass: float  # kg/mol
+    gross_molar: float  # J/mol
+
+
+@cache
+def _components() -> dict[str, Row]:
+    def our_name(name: str) -> str:
+        name = name.replace("sulphide", "sulfide").replace(" ", "_").replace("-", "_")
+        return name if name in ("n_butane", "n_pentane") else name.removeprefix("n_")
+
+    return {our_name(row["component"]): row for row in read_table("iso6976-components")}
+
+
+def _constant(name: str, column: str = "") -> float:
+    rows = read_table("iso6976-constants")
+    return next(float(row["value"]) for row in rows if (row["name"], row["t_C"]) == (name, column))
+
+
+def _mean(fractions: Composition, column: str) -> float:
+    return sum(x * float(_components()[name][column]) for name, x in fractions.items())
+
+
+def _column(temperature: float, choices: dict[str, float], purpose: str) -> str:
+    celsius = temperature - 273.15
+    for column, tabulated in choices.items():
+        if abs(celsius - tabulated) < 0.01:
+            return column
+    known = ", ".join("60 °F" if column == "15.55" else f"{column} °C" for column in choices)
+    raise InputError(f"ISO 6976 has no {purpose} temperature of {celsius:g} °C; it has {known}")
+
+
+def molar_mass(fractions: Composition) -> float:
+    """In kg/mol."""
+    return _mean(fractions, "M_kg_kmol") / 1000
+
+
+def iso6976(fractions: Composition, reference: ReferenceConditions) -> CalorificValues:
+    """The standard's results for pure components as given, water included."""
+    metering = _column(reference.temperature, _METERING, "metering")
+    combustion = _column(reference.combustion_temperature, _COMBUSTION, "combustion")
+    if not _PRESSURE_RANGE[0] <= reference.pressure <= _PRESSURE_RANGE[1]:
+        raise InputError(
+            f"ISO 6976 covers standard pressures of 90 to 110 kPa, "
+            f"not {reference.pressure / 1000:g} kPa"
+        )
+    atmospheres = reference.pressure / _ATMOSPHERE
+    z = 1 - atmospheres * _mean(fractions, f"s_{metering}") ** 2
+    if z <= _LEAST_Z:
+        raise InputError(f"ISO 6976 needs Z above 0.9 at standard conditions; this gas has {z:.3f}")
+    z_air = 1 - atmospheres * (1 - _constant("Z_air", metering))
+    moles = reference.pressure / (z * _constant("R_J_molK") * reference.temperature)
+    gross = 1000 * _mean(fractions, f"Hg_{combustion}_kJ_mol")
+    net = gross - 1000 * _constant("L_water_kJ_mol", combustion) / 2 * _mean(fractions, "H_atoms")
+    mass = molar_mass(fractions)
+    relative_density = 1000 * mass / _constant("M_air") * z_air / z
+    return CalorificValues(
+        gross=gross * moles,
+        net=net * moles,
+        relative_density=relative_density,
+        gross_wobbe=gross * moles / math.sqrt(relative_density),
+        net_wobbe=net * moles / math.sqrt(relative_density),
+        density=mass * moles,
+        z=z,
+        molar_mass=mass,
+        gross_molar=gross,
+    )
+
+
+def calorific_values(
+    composition: Composition, settings: GasSettings, reference: ReferenceConditions
+) -> CalorificValues:
+    """For the billed gas, which is the dry part. A measured value in the settings is not used."""
+    return iso6976(dry_part(pure_components(composition, settings)), reference)

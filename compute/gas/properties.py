@@ -1,0 +1,213 @@
+"""Gas properties on the full model, for any of the models, wet or dry."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gasledger.compute.arrays import Array, Constant, as_samples, blocks, outside, set_flag
+from gasledger.compute.errors import InputError
+from gasledger.compute.flags import Flag
+from gasledger.compute.spec import GasSettings, ReferenceConditions
+
+from . import aga8, mr113, water
+from .calorific import molar_mass
+from .composition import Composition, dry_part, pure_components, substitute
+from .models import (
+    MODELS,
+    MR113_STAND_INS,
+    VISCOSITY_STAND_INS,
+    beyond_composition_range,
+    check_composition,
+    refuse_unmappable,
+)
+from .viscosity import viscosity
+
+__all__ = ["Fluid", "Gas", "GasProperties", "check_composition", "gas_properties"]
+
+# Beyond these the series of the models mean nothing, and no number is given.
+_COMPUTABLE_PRESSURE = (1.0, 300e6)
+_COMPUTABLE_TEMPERATURE = (150.0, 800.0)
+_BLOCK = 512  # samples at a time, so that the model's 40 terms for each stay in the cache
+
+
+@dataclass(frozen=True)
+class GasProperties:
+    """Arrays in the shape of the inputs; NaN always comes with a flag."""
+
+    density: Array
+    z: Array
+    isentropic_exponent: Array
+    viscosity: Array  # Pa·s
+    water_mole_fraction: Array
+    joule_thomson: Array  # K/Pa
+    dry_mass_share: Array
+    flags: Array
+    standard_density: float  # of the dry gas
+
+
+class Fluid(NamedTuple):
+    """What the flow equation needs to know of the gas, from a model, surface or coefficient set."""
+
+    density: Array
+    isentropic_exponent: Constant
+    viscosity: Constant
+    joule_thomson: Constant = 0.0
+    dry_mass_share: Constant = 1.0
+    saturated: Constant = False
+
+
+class Gas:
+    """One analysis under one model."""
+
+    def __init__(
+        self, composition: Composition, settings: GasSettings, reference: ReferenceConditions
+    ) -> None:
+        fractions = pure_components(composition, settings)
+        self.settings = settings
+        self.dry = substitute(dry_part(fractions), {"neopentane": settings.neopentane_as})
+        refuse_unmappable(self.dry, settings.model)
+        self.beyond_range = bool(beyond_composition_range(self.dry, settings.model))
+        self._analysed_water = fractions.get("water", 0.0)
+        self._mr113 = mr113.fraction_vector(substitute(self.dry, MR113_STAND_INS))
+        self._viscous = mr113.fraction_vector(substitute(self.dry, VISCOSITY_STAND_INS))
+        self._dry_molar_mass, self._water_molar_mass = self._molar_masses()
+        self.standard_density = self._standard_density(reference)
+        lean = self.dry.get("methane", 0.0) >= 0.7 - 1e-12
+        lean_and_dry = lean and settings.humidity == "dry" and not self._analysed_water
+        # Relative standard uncertainties, in %.
+        self.density_uncertainty_pct = 0.1 if lean_and_dry else 0.2
+        self.isentropic_exponent_uncertainty_pct = 0.4 if lean_and_dry else 0.8
+
+    def _molar_masses(self) -> tuple[float, float]:
+        model = self.settings.model
+        if model != "mr113":
+            return aga8.molar_mass(model, self.dry), aga8.molar_mass(model, self.dry, water=1.0)
+        # A stand-in lends its behaviour, not its mass.
+        mapped = {name: x for name, x in self.dry.items() if name in MR113_STAND_INS}
+        own = float(mr113.fraction_vector(self.dry) @ mr113.MOLAR_MASS)
+        return own + molar_mass(mapped), water.WATER_MOLAR_MASS
+
+    def _standard_density(self, reference: ReferenceConditions) -> float:
+        p, t = np.array([reference.pressure]), np.array([reference.temperature])
+        with np.errstate(all="ignore"):
+            if self.settings.model == "mr113":
+                density = mr113.Mixture(self._mr113, 0.0).molar_density(p, t)
+            else:
+                density = self._state(0.0, p, t).molar_density
+        if not math.isfinite(density[0]):
+            raise InputError(
+                f"{MODELS[self.settings.model].title} finds no gas phase for this composition at "
+                f"the standard conditions ({p[0] / 1000:g} kPa, {t[0] - 273.15:g} °C)"
+            )
+        return float(density[0]) * self._dry_molar_mass
+
+    def _state(self, x_water: Constant, pressure: Array, temperature: Array) -> mr113.State:
+        if self.settings.model == "mr113":
+            return mr113.Mixture(self._mr113, x_water).state(pressure, temperature)
+        x_water = np.broadcast_to(x_water, pressure.shape)
+        return aga8.state(self.settings.model, self.dry, x_water, pressure, temperature)
+
+    def saturated_humidity(self, pressure: Array, temperature: Array) -> Array:
+        """The absolute humidity at saturation, in kg/m³."""
+        most = water.saturation(self._mr113, pressure, temperature)
+        return water.absolute_humidity(self._mr113, most, pressure, temperature)
+
+    def _water(self, p: Array, t: Array, humidity: Array) -> tuple[Constant, Constant]:
+        """The mole fraction of water, and whether the gas is saturated."""
+        if self.settings.humidity == "dry":
+            return self._analysed_water, False
+        most = water.saturation(self._mr113, p, t)
+        if self.settings.humidity == "relative":
+            return np.clip(humidity, 0, 1) * most, humidity >= 1
+        ceiling = water.absolute_humidity(self._mr113, most, p, t)
+        held = np.clip(humidity, 0, ceiling)
+        return water.water_fraction(self._mr113, held, p, t), humidity >= ceiling
+
+    def _block(self, p: Array, t: Array, humidity: Array) -> list[Constant]:
+        x_water, saturated = self._water(p, t, humidity)
+        known = np.nan_to_num(x_water) if self.settings.humidity != "dry" else x_water
+        state = self._state(known, p, t)
+        dry_mass = (1 - x_water) * self._dry_molar_mass
+        mass = dry_mass + x_water * self._water_molar_mass
+        return [
+            state.molar_density * mass,
+            state.z,
+            state.isentropic_exponent,
+            viscosity(self._viscous, known, state.molar_density, t),
+            x_water,
+            state.joule_thomson,
+            dry_mass / mass,
+            saturated,
+        ]
+
+    def _evaluate(self, p: Array, t: Array, humidity: Array) -> Array:
+        """A row for each value of _block, NaN for the samples without a solution."""
+        values = np.full((8, len(p)), np.nan)
+        usable = np.isfinite(p) & np.isfinite(t) & np.isfinite(humidity)
+        usable &= ~outside(p, *_COMPUTABLE_PRESSURE) & ~outside(t, *_COMPUTABLE_TEMPERATURE)
+        samples = np.flatnonzero(usable)
+        with np.errstate(all="ignore"):
+            for block in blocks(len(samples), _BLOCK):
+                rows = samples[block]
+                results = self._block(p[rows], t[rows], humidity[rows])
+                for target, result in zip(values, results, strict=True):
+                    target[rows] = result
+        values[:, ~(np.isfinite(values).all(axis=0) & (values[:4] > 0).all(axis=0))] = np.nan
+        return values
+
+    def fluid(self, pressure: Array, temperature: Array, humidity: Constant) -> Fluid:
+        density, _, kappa, mu, _, joule_thomson, share, saturated = self._evaluate(
+            *as_samples(pressure, temperature, humidity)
+        )
+        return Fluid(density, kappa, mu, joule_thomson, share, saturated == 1)
+
+    def properties(
+        self, pressure: ArrayLike, temperature: ArrayLike, humidity: ArrayLike | None = None
+    ) -> GasProperties:
+        if self.settings.humidity == "dry":
+            if humidity is not None and (np.asarray(humidity, np.float64) > 0).any():
+                raise InputError("a humidity was given, but the gas is set to dry")
+            humidity = 0.0
+        elif humidity is None:
+            fixed = self.settings.fixed_humidity
+            humidity = np.nan if fixed is None else fixed
+        shape = np.broadcast_shapes(np.shape(pressure), np.shape(temperature), np.shape(humidity))
+        p, t, h = as_samples(pressure, temperature, humidity)
+        values = self._evaluate(p, t, h)
+        model = MODELS[self.settings.model]
+        given = np.isfinite(p) & np.isfinite(t) & np.isfinite(h)
+        beyond = outside(p, *model.pressure_range) | outside(t, *model.temperature_range)
+        flags = np.zeros(len(p), np.uint32)
+        set_flag(flags, ~given, Flag.INPUT_FAILED)
+        set_flag(flags, h < 0, Flag.INPUT_OUT_OF_RANGE)
+        set_flag(flags, given & np.isnan(values[0]), Flag.NO_SOLUTION)
+        set_flag(flags, beyond | self.beyond_range, Flag.OUTSIDE_MODEL_RANGE)
+        set_flag(flags, values[7] == 1, Flag.WATER_SATURATED)
+        density, z, kappa, mu, x_water, joule_thomson, share, _ = (v.reshape(shape) for v in values)
+        return GasProperties(
+            density, z, kappa, mu, x_water, joule_thomson, share,
+            flags.reshape(shape), self.standard_density,
+        )  # fmt: skip
+
+
+def design_humidity(settings: GasSettings) -> float:
+    """The humidity where there is no sample: the fixed one, and none for a live input."""
+    return 0.0 if settings.humidity == "dry" else settings.fixed_humidity or 0.0
+
+
+def gas_properties(
+    composition: Composition,
+    settings: GasSettings,
+    reference: ReferenceConditions,
+    pressure: ArrayLike,
+    temperature: ArrayLike,
+    humidity: ArrayLike | None = None,
+) -> GasProperties:
+    """Properties at absolute pressures and temperatures.
+
+    `humidity` is of the kind that the settings name, and replaces their fixed value.
+    """
+    return Gas(composition, settings, reference).properties(pressure, temperature, humidity)

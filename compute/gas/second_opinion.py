@@ -1,0 +1,54 @@
+"""A check of the meter's property model against an independent one."""
+
+import math
+from dataclasses import replace
+
+from gasledger.compute.errors import InputError
+from gasledger.compute.spec import GasModel, MeterSpec
+
+from .composition import Composition
+from .models import MODELS
+from .properties import Gas, design_humidity
+
+_OTHER: dict[GasModel, GasModel] = {
+    "mr113": "gerg2008",
+    "gerg2008": "mr113",
+    "aga8-detail": "gerg2008",
+}
+
+
+def _other_gas(spec: MeterSpec, composition: Composition) -> Gas:
+    settings = replace(spec.gas, model=_OTHER[spec.gas.model])
+    if settings.model == "mr113":
+        try:
+            return Gas(composition, settings, spec.reference)
+        except InputError:  # a component that it refuses
+            settings = replace(settings, model="aga8-detail")
+    return Gas(composition, settings, spec.reference)
+
+
+def compare_models(spec: MeterSpec, composition: Composition) -> str | None:
+    """A warning if two models differ at the design point by more than both may be wrong."""
+    design = spec.design
+    gases = Gas(composition, spec.gas, spec.reference), _other_gas(spec, composition)
+    ours, theirs = (
+        gas.properties(design.pressure, design.temperature, design_humidity(spec.gas))
+        for gas in gases
+    )
+    titles = [MODELS[gas.settings.model].title for gas in gases]
+    place = f"the design point ({design.pressure / 1e6:g} MPa, {design.temperature - 273.15:g} °C)"
+    for title, properties in zip(titles, (ours, theirs), strict=True):
+        if math.isnan(properties.density):
+            return f"{title} finds no gas phase at {place}, so the models cannot be compared"
+    findings = []
+    for name in ("density", "isentropic_exponent"):
+        difference = 100 * float(getattr(ours, name) / getattr(theirs, name) - 1)
+        allowed = 2 * math.hypot(*(getattr(gas, f"{name}_uncertainty_pct") for gas in gases))
+        if abs(difference) > allowed:
+            findings.append(
+                f"{difference:+.2f} % in {name.replace('_', ' ')} "
+                f"(their uncertainties allow {allowed:.2f} %)"
+            )
+    if not findings:
+        return None
+    return f"{titles[0]} differs from {titles[1]} at {place} by {' and '.join(findings)}"

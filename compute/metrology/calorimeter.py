@@ -1,0 +1,171 @@
+"""Calorific value by water calorimeter, after GOST 27193-86 and Motalo and Motalo (2011).
+
+    H_gross = c_w·m_w·ΔT·f_gross/(V·f_meter·K)
+    H_net = (H_gross/f_gross − c_k·m_k/(V_k·f_meter·K))·f_net
+
+Values are in J per m³ of dry gas at REFERENCE.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from gasledger.compute.errors import InputError
+from gasledger.compute.gas.calorific import calorific_values
+from gasledger.compute.gas.composition import Composition
+from gasledger.compute.spec import GasSettings, ReferenceConditions
+
+from .error_bound import NORMAL_95
+
+# K refers the volume to these; a calibration ties the heat to their combustion temperature.
+REFERENCE = ReferenceConditions(101325.0, 293.15, 298.15)
+LEAST_RUNS = 3
+_RUN_STEP, _MEAN_STEP = 0.005e6, 0.05e6
+_LEAST_CALIBRATION_METHANE = 0.8
+
+
+class Run(NamedTuple):
+    """Every input of the two formulas. The condensate is NaN where none was collected."""
+
+    water_mass: float
+    temperature_rise: float
+    gas_volume: float
+    volume_factor: float  # K
+    condensate_mass: float = math.nan
+    condensate_gas_volume: float = math.nan
+    meter_factor: float = 1.0
+    gross_factor: float = 1.0
+    net_factor: float = 1.0
+    specific_heat: float = 4187.0
+    condensation_heat: float = 2.454e6
+
+
+# The limits of error of the published apparatus.
+USUAL_LIMITS = Run(1e-3, 0.12, 0.02e-3, 0.001, 1e-3, 0.02e-3, 0.001, 0.002, 0.002, 43.0, 25e3)
+# Both formulas are made of these two products of powers.
+_PER_VOLUME = {"meter_factor": -1, "volume_factor": -1}
+_WATER = {"specific_heat": 1, "water_mass": 1, "temperature_rise": 1, "gas_volume": -1}
+_CONDENSATE = {"condensation_heat": 1, "condensate_mass": 1, "condensate_gas_volume": -1}
+
+
+class Evaluated(NamedTuple):
+    value: float
+    sensitivities: dict[str, float]  # partial derivatives, by the name of the input
+
+
+@dataclass(frozen=True)
+class Measurement:
+    runs: list[float]  # rounded, as the mean takes them
+    mean: float
+    value: float  # the mean, rounded: the result
+    tolerance: float  # how far a run may lie from the mean
+    type_a: float
+    sensitivities: dict[str, float]
+    contributions: dict[str, float]  # standard uncertainties of the result
+
+    @property
+    def type_b(self) -> float:
+        return math.hypot(*self.contributions.values())
+
+    @property
+    def expanded_uncertainty(self) -> float:
+        return NORMAL_95 * math.hypot(self.type_a, self.type_b)
+
+    @property
+    def outliers(self) -> list[int]:
+        """The indices of the runs that fail the check of repeatability."""
+        most = self.tolerance * (1 + 1e-9)
+        return [n for n, run in enumerate(self.runs) if abs(run - self.mean) > most]
+
+
+def vapour_pressure(temperature: float) -> float:
+    """Of water, by Buck's formula; within 0.1 % from 0 to 50 °C."""
+    celsius = temperature - 273.15
+    return 611.21 * math.exp((18.678 - celsius / 234.5) * celsius / (257.14 + celsius))
+
+
+def volume_factor(barometric: float, gauge: float, vapour: float, temperature: float) -> float:
+    """K, which turns the wet meter's volume into dry gas. The standard rounds 273.15 to 273."""
+    return 293 * (barometric + gauge - vapour) / ((temperature - 0.15) * 101325)
+
+
+def _product(run: Run, powers: Mapping[str, int]) -> Evaluated:
+    value = math.prod(getattr(run, name) ** power for name, power in powers.items())
+    return Evaluated(value, {name: n * value / getattr(run, name) for name, n in powers.items()})
+
+
+def gross_value(run: Run) -> Evaluated:
+    return _product(run, _WATER | _PER_VOLUME | {"gross_factor": 1})
+
+
+def net_value(run: Run) -> Evaluated:
+    """f_gross cancels out, so its error is no part of this one's."""
+    heat, latent = (
+        _product(run, powers | _PER_VOLUME | {"net_factor": 1}) for powers in (_WATER, _CONDENSATE)
+    )
+    ours, theirs = heat.sensitivities, latent.sensitivities
+    slopes = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
+    return Evaluated(heat.value - latent.value, slopes)
+
+
+def _rounded(value: float, step: float) -> float:
+    """Halves go up, as on paper."""
+    return math.floor(value / step + 0.5 + 1e-9) * step
+
+
+def _measurement(evaluated: Sequence[Evaluated], limits: Run) -> Measurement:
+    runs = [_rounded(each.value, _RUN_STEP) for each in evaluated]
+    mean = fmean(runs)
+    # The limits are systematic: every run shares them, and their number does not help.
+    slopes = {
+        name: fmean(each.sensitivities[name] for each in evaluated)
+        for name in evaluated[0].sensitivities
+    }
+    return Measurement(
+        runs=runs,
+        mean=mean,
+        value=_rounded(mean, _MEAN_STEP),
+        tolerance=max(0.25e6, 0.01 * mean),
+        type_a=stdev(runs) / math.sqrt(len(runs)),
+        sensitivities=slopes,
+        contributions={
+            name: abs(slope) * getattr(limits, name) / math.sqrt(3)
+            for name, slope in slopes.items()
+        },
+    )
+
+
+def measure(runs: Sequence[Run], limits: Run) -> tuple[Measurement, Measurement | None]:
+    """The gross value, and the net one if condensate was collected.
+
+    Condensate is often collected once over all runs: a run without its own takes the mean.
+    """
+    if len(runs) < LEAST_RUNS:
+        raise InputError(f"a result needs at least {LEAST_RUNS} runs, not {len(runs)}")
+    gross = _measurement([gross_value(run) for run in runs], limits)
+    collected = [run for run in runs if not math.isnan(run.condensate_mass)]
+    if not collected:
+        return gross, None
+    mass = fmean(run.condensate_mass for run in collected)
+    volume = fmean(run.condensate_gas_volume for run in collected)
+    filled = [
+        run._replace(condensate_mass=mass, condensate_gas_volume=volume)
+        if math.isnan(run.condensate_mass)
+        else run
+        for run in runs
+    ]
+    return gross, _measurement([net_value(run) for run in filled], limits)
+
+
+def calibration_factors(runs: Sequence[Run], gas: Composition) -> tuple[float, float | None]:
+    """f_gross and f_net: calculated over measured values, from runs on a gas that is known."""
+    if (methane := gas.get("methane", 0.0)) < _LEAST_CALIBRATION_METHANE - 1e-12:
+        raise InputError(f"a calibration gas has at least 80 % methane, not {100 * methane:.4g} %")
+    bare = [run._replace(gross_factor=1.0, net_factor=1.0) for run in runs]
+    gross, net = measure(bare, USUAL_LIMITS)
+    if outliers := gross.outliers or (net and net.outliers):
+        raise InputError(f"calibration run {outliers[0] + 1} lies too far from the mean; repeat it")
+    known = calorific_values(gas, GasSettings(), REFERENCE)
+    return known.gross / gross.mean, known.net / net.mean if net else None

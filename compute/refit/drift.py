@@ -1,0 +1,58 @@
+"""Has the gas moved so far from the one in the flow computer that a refit is due?"""
+
+import math
+from dataclasses import dataclass
+
+from gasledger.compute.dp.operating_point import operating_point
+from gasledger.compute.errors import InputError
+from gasledger.compute.gas.composition import Composition
+from gasledger.compute.spec import MeterSpec
+
+
+@dataclass(frozen=True)
+class Drift:
+    standard_flow: float  # m³/s at the design point, for the new analysis
+    loaded_flow: float  # the same for the composition in the flow computer
+    drift_pct: float
+    limit_pct: float  # 0 when there is no room
+    calculation_uncertainty_pct: float
+    reading_uncertainty_pct: float  # of the flow computer's reading, with the drift
+    no_room: bool  # the calculation alone uses up the allowed uncertainty
+    refit: bool
+
+
+def _design_point(spec: MeterSpec, composition: Composition, time: float) -> tuple[float, float]:
+    """The standard flow and its certified uncertainty at the top of the dp range."""
+    dp, design = spec.instruments.dp.high, spec.design
+    point = operating_point(spec, composition, dp, time=time)
+    flow, uncertainty = float(point.flow.standard_flow[0]), float(point.budget.certified[0])
+    if not (flow > 0 and math.isfinite(flow + uncertainty)):
+        cause = (
+            "the gas model finds no gas phase there"
+            if math.isnan(point.flow.fluid.density[0])
+            else "the dp must be below the pressure, and the bore below the pipe's diameter"
+        )
+        raise InputError(
+            f"no flow follows from the design point (dp {dp / 1e3:g} kPa, "
+            f"{design.pressure / 1e6:g} MPa, {design.temperature - 273.15:g} °C): {cause}"
+        )
+    return flow, uncertainty
+
+
+def check_drift(spec: MeterSpec, loaded: Composition, new: Composition, time: float) -> Drift:
+    """Compare a new analysis with the composition whose coefficients are loaded."""
+    flow, uncertainty = _design_point(spec, new, time)
+    loaded_flow = flow if loaded == new else _design_point(spec, loaded, time)[0]
+    drift = 100 * (loaded_flow - flow) / flow
+    room = spec.design.allowed_uncertainty_pct**2 - uncertainty**2
+    limit = math.sqrt(max(room, 0.0))
+    return Drift(
+        standard_flow=flow,
+        loaded_flow=loaded_flow,
+        drift_pct=drift,
+        limit_pct=limit,
+        calculation_uncertainty_pct=uncertainty,
+        reading_uncertainty_pct=math.hypot(uncertainty, drift),
+        no_room=room <= 0,
+        refit=abs(drift) > limit + 1e-9,  # rounding is no drift, even with a limit of 0
+    )

@@ -1,0 +1,42 @@
+"""A device: a Modbus unit whose register map is a profile."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator
+
+from gasledger.config.errors import InputError, suggestion
+from gasledger.config.parsing.base import Duration, Pause, Section
+
+from .links import RegisterGap, RegisterLimit
+from .registers import UnitId
+
+
+class Device(Section):
+    link: str
+    unit_id: UnitId = 1
+    profile: str
+
+    # None: as the link says.
+    max_registers: RegisterLimit | None = None
+    max_gap: RegisterGap | None = None
+    pause: Annotated[Pause, Field(le=60)] | None = None
+
+    allow_writes: tuple[Literal["coefficients", "acknowledge-events"], ...] = ()
+
+    timezone: str | None = None
+    clock_tolerance: Duration = 60.0
+    clock_interval: Duration = 600.0
+    archive_interval: Duration = 300.0
+    event_interval: Duration = 60.0
+    analysis_interval: Duration = 30.0
+    analysis_settle: Pause = 2.0
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            hint = suggestion(str(name), sorted(available_timezones()))
+            raise InputError(f"'{name}' is not a time zone; {hint}") from None

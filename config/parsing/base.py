@@ -1,0 +1,65 @@
+"""What every section of the site file is built from."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from gasledger.config.errors import InputError, suggestion
+from gasledger.config.units import Dimension, parse_quantity
+
+Place = tuple[str | int, ...]
+
+
+class Mistake(InputError):
+    """A mistake at a key below the section being checked; the loader adds file and line."""
+
+    def __init__(self, place: Place, cause: str) -> None:
+        super().__init__(cause)
+        self.place = place
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, written: Any) -> Any:
+        if isinstance(written, dict):
+            known = cls.model_fields
+            for key in written:
+                if key not in known:
+                    raise Mistake((key,), f"unknown key '{key}'; {suggestion(str(key), known)}")
+        return written
+
+
+def quantity(dimension: Dimension) -> BeforeValidator:
+    return BeforeValidator(partial(parse_quantity, dimension=dimension))
+
+
+def _one_line(text: str) -> str:
+    # Emoji and some scripts are written with joiners, which Python counts as unprintable.
+    visible = text.replace("\u200c", "").replace("\u200d", "")
+    if not (visible and len(text) <= 200 and visible.isprintable() and text == text.strip()):
+        raise InputError("a name is one line of 1 to 200 characters, with no space at its ends")
+    return text
+
+
+def _identifier(text: str) -> str:
+    # Line protocol cannot carry every backslash in a tag.
+    if "\\" in text or not text.isprintable():
+        raise InputError("this name may hold any visible character but a backslash")
+    return text
+
+
+Label = Annotated[str, AfterValidator(_one_line)]
+Identifier = Annotated[Label, AfterValidator(_identifier)]
+Pressure = Annotated[float, quantity("pressure")]
+PositivePressure = Annotated[float, Field(gt=0), quantity("pressure")]
+Temperature = Annotated[float, quantity("temperature")]
+Length = Annotated[float, Field(gt=0), quantity("length")]
+Duration = Annotated[float, Field(gt=0), quantity("duration")]
+Pause = Annotated[float, Field(ge=0), quantity("duration")]
+Percent = Annotated[float, Field(ge=0, le=100), quantity("percentage")]

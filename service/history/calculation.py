@@ -1,0 +1,70 @@
+"""From stored readings to stored results, the same way for every source of samples."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.compute.arrays import blocks
+from gasledger.compute.engine.meter import BLOCK, Inputs, Results, calculate
+from gasledger.compute.engine.smoothing import smooth
+from gasledger.compute.flags import Flag
+from gasledger.storage.samples.records import (
+    CALCULATION_INPUTS,
+    STORED_UNITS,
+    Samples,
+    in_si,
+    quality_flags,
+)
+from gasledger.storage.timeline.calculation_basis import Basis
+
+Signals = dict[str, NDArray[np.float64]]
+
+
+def signals_of(samples: Samples) -> Signals:
+    return {name: in_si(samples, name) for name in CALCULATION_INPUTS}
+
+
+def inputs_at(
+    samples: Samples, signals: Mapping[str, NDArray[np.float64]], rows: slice | NDArray[np.intp]
+) -> Inputs:
+    return Inputs(samples["time"][rows] / 1000, **{n: s[rows] for n, s in signals.items()})
+
+
+def enter_results(
+    samples: Samples, rows: slice | NDArray[np.intp], results: Results, basis: object
+) -> None:
+    with np.errstate(over="ignore"):
+        flow = STORED_UNITS["flow"].from_si(results.standard_flow).astype(np.float32)
+        overflow = np.isinf(flow)
+        samples["flow"][rows] = np.where(overflow, np.nan, flow)
+        # Further digits mean nothing, and would not compress.
+        samples["uncertainty"][rows] = np.round(results.uncertainty_pct, 3)
+        samples["complete_uncertainty"][rows] = np.round(results.complete_uncertainty_pct, 3)
+    flags = results.flags | quality_flags(samples[rows])
+    samples["flags"][rows] = flags | overflow * np.uint32(Flag.NO_SOLUTION)
+    samples["basis"][rows] = basis
+
+
+def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[np.bool_]) -> None:
+    """Calculates the chosen samples of one meter in place; the others only feed the smoothing."""
+    time = np.ascontiguousarray(samples["time"])
+    edges = np.searchsorted(time, [(basis.start, basis.end) for basis in bases]).tolist()
+    smoothed = None
+    weights = [basis.meter.spec.instruments.smoothing for basis in bases]
+    if any(weights):
+        weight = np.zeros(len(samples))
+        for (first, end), value in zip(edges, weights, strict=True):
+            weight[first:end] = value
+        bridge = samples["bridge"]
+        smoothed = {n: smooth(time, s, weight, bridge) for n, s in signals_of(samples).items()}
+    for basis, (first, end) in zip(bases, edges, strict=True):
+        wanted = first + np.flatnonzero(chosen[first:end])
+        for places in (wanted[block] for block in blocks(len(wanted), BLOCK)):
+            unbroken = places[-1] - places[0] + 1 == len(places)
+            rows = slice(places[0], places[-1] + 1) if unbroken else places
+            if smoothed:
+                inputs = inputs_at(samples, smoothed, rows)
+            else:
+                inputs = Inputs(time[rows] / 1000, **signals_of(samples[rows]))
+            enter_results(samples, rows, calculate(basis.meter, inputs), basis.id)

@@ -1,0 +1,75 @@
+"""Alarm conditions that show in the store rather than in a poll."""
+
+import shutil
+
+from gasledger.compute.flags import Flag
+from gasledger.compute.volumes.calendar import HOUR
+from gasledger.service.alarm_actions import set_alarm, set_site_alarm
+from gasledger.service.ledger import Ledger
+from gasledger.service.live.device_comparison import hourly_water_factor
+from gasledger.storage.database.store import now
+from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.totals.booking import stored_totals
+
+_CHROMATOGRAPH_AGE_S = 2 * 3600
+_LOW_DISK_BYTES = 250 * 2**20
+# A totaliser may count in whole cubic metres.
+_COUNTER_STEPS_M3 = 2.0
+_WHOLE_HOUR_S = 3599.0
+# The flow computer knows nothing of an input that an operator holds here.
+_OVERRIDDEN = int(Flag.INPUT_IN_CALIBRATION | Flag.INPUT_ON_CONSTANT)
+
+
+def check_analysis_ages(ledger: Ledger, started: int) -> None:
+    """A chromatograph that serves many meters gives one alarm."""
+    site, moment = ledger.site, now()
+    by_device: dict[str, str | None] = {}
+    for name, meter in site.file.meters.items():
+        device = meter.gas.chromatograph
+        limit = meter.gas.max_analysis_age or (_CHROMATOGRAPH_AGE_S if device else None)
+        message = None
+        if limit is not None:
+            analysis = timeline.analysis_at(ledger.store, name, moment)
+            if moment - (analysis.time if analysis else started) > limit * 1000:
+                newest = site.local_time(analysis.time) if analysis else "the site file's"
+                message = f"No analysis for over {limit / 3600:.3g} h; the newest is {newest}."
+        if device:
+            by_device[device] = by_device.get(device) or message
+        set_alarm(ledger, "analysis-stale", name, None if device else message)
+    for device, message in by_device.items():
+        set_alarm(ledger, "analysis-stale", device, message, scope="device")
+
+
+def compare_hourly_totals(ledger: Ledger) -> None:
+    """Our last whole hour against the flow computer's, allowing for drift and for water."""
+    store = ledger.store
+    hour = timeline.load_calendar(store).hour_start(now()) - HOUR
+    at_start = coefficient_sets.latest_drift(store, hour)
+    for name, meter in ledger.site.file.meters.items():
+        for total in stored_totals(store, "hour", name, hour, hour + 1):
+            if min(total["covered"], total["device_covered"]) < _WHOLE_HOUR_S:
+                continue
+            if total["flags"] & _OVERRIDDEN:
+                continue
+            drifts = [check.drift_pct for check in coefficient_sets.drift_checks(store, name, hour)]
+            drifts.append(at_start[name].drift_pct if name in at_start else 0.0)
+            ours, theirs = total["volume"], total["device_volume"]
+            expected = ours
+            if meter.gas.live_humidity:
+                expected *= hourly_water_factor(store, name, hour, int(total["revision"]))
+            slack = ours * meter.design.device_tolerance / 100 + _COUNTER_STEPS_M3
+            least, most = (expected * (1 + drift / 100) for drift in (min(drifts), max(drifts)))
+            agree = least - slack <= theirs <= most + slack
+            message = (
+                f"For the hour from {ledger.site.local_time(hour)} the flow computer counted "
+                f"{theirs:,.1f} m3 and we {ours:,.1f} m3; the known drift does not explain that."
+            )
+            set_alarm(ledger, "device-total-mismatch", name, None if agree else message)
+
+
+def check_disk(ledger: Ledger) -> None:
+    free = shutil.disk_usage(ledger.store.path.parent).free
+    if free < _LOW_DISK_BYTES:
+        set_site_alarm(ledger, "disk-low", f"The store's disk has {free >> 20} MiB left.")
+    elif free > 2 * _LOW_DISK_BYTES:
+        set_site_alarm(ledger, "disk-low", None)

@@ -1,0 +1,215 @@
+"""The fleet overview. Its columns are arrays, kept for a moment and shared by all who look."""
+
+import re
+import threading
+import time
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import APIRouter, Query, Request
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from gasledger.compute.flags import Flag
+from gasledger.compute.volumes.totals import TOTAL
+from gasledger.service.ledger import Ledger
+from gasledger.service.live.runtime import Service
+from gasledger.service.web.freshness import has_gaps
+from gasledger.service.web.parameters import Number, gas_day_start
+from gasledger.storage.database.store import now
+from gasledger.storage.events import alarms
+from gasledger.storage.samples.journal import meter_numbers
+from gasledger.storage.samples.records import as_written, state_names
+from gasledger.storage.timeline.coefficient_sets import latest_drift
+
+Column = NDArray[Any]
+Sort = Literal["alarms", "meter", "flow", "today", "drift", "age"]
+_RANKS = {"low": 1, "medium": 2, "high": 3}
+# The store's columns are read again after a second, or later for a large fleet.
+_KEPT_S_A_METER = 1 / 400
+
+router = APIRouter(tags=["meters"])
+
+
+class AlarmMark(BaseModel):
+    kind: str
+    priority: str
+    state: str
+
+
+class FleetRow(BaseModel):
+    meter: str
+    name: str | None
+    standard_flow_m3_h: Annotated[Number, Field(description="Null once the sample is stale.")]
+    age_s: Annotated[Number, Field(description="Of the last sample polled since the start.")]
+    stale: bool
+    polled: bool
+    flags: list[str]
+    today_volume_m3: Number
+    today_has_gaps: Annotated[bool, Field(description="Part of the day so far is not measured.")]
+    drift_pct: Number
+    limit_pct: Number
+    drift_share: Annotated[Number, Field(description="Of the limit; 1 is all of it.")]
+    drift_warning_share: float
+    alarms: list[AlarmMark]
+
+
+class Fleet(BaseModel):
+    gas_day_start: str
+    meter_count: int
+    match_count: int
+    without_flow_count: Annotated[int, Field(description="Polled meters that have no flow value.")]
+    meters: list[FleetRow]
+
+
+class _Roster:
+    """What changes only with the site file. Meters stand in natural order: m2 before m10."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        site = ledger.site
+        self.ids = sorted(
+            site.file.meters, key=lambda m: _natural(f"{site.meter(m).name or m} {m}")
+        )
+        self.rows = {meter: row for row, meter in enumerate(self.ids)}
+        numbers = meter_numbers(ledger.store)
+        self.numbers = np.array([numbers[meter] for meter in self.ids])
+        self.polled = np.array([bool(site.wiring.meters[m].points) for m in self.ids])
+        self.stale_after = np.array([site.meter(m).stale_after for m in self.ids])
+
+    @cached_property
+    def words(self) -> list[str]:
+        site = self.ledger.site
+        words = {meter: [meter, site.meter(meter).name or ""] for meter in self.ids}
+        for group, members in site.file.groups.items():
+            for meter in members:
+                words[meter].append(group)
+        return ["\n".join(names).casefold() for names in words.values()]
+
+
+class _Recorded:
+    """The columns that come from the store, by one query each."""
+
+    def __init__(self, roster: _Roster) -> None:
+        self.roster, self.read_at = roster, time.monotonic()
+        store, rows, moment = roster.ledger.store, roster.rows, now()
+        self.today, self.drift, self.limit = np.full((3, len(rows)), np.nan)
+        self.urgency, self.has_gaps = np.zeros(len(rows)), np.zeros(len(rows), bool)
+        self.alarms: dict[int, list[AlarmMark]] = {}
+        with store.reading():
+            self.day_start = gas_day_start(store, moment)
+            days = store.rows(
+                "SELECT m.name, t.record FROM meters m CROSS JOIN totals t"
+                " ON t.period = 'gas-day' AND t.meter = m.name AND t.start = ?",
+                self.day_start,
+            )
+            checks = latest_drift(store, moment)
+            open_alarms = alarms.open_alarms(store)
+        days = [day for day in days if day[0] in rows]
+        totals = np.frombuffer(b"".join(day[1] for day in days), TOTAL)
+        volumes = np.where(totals["covered"] > 0, totals["volume"], np.nan)
+        self.today[[rows[day[0]] for day in days]] = volumes
+        self.has_gaps[[rows[day[0]] for day in days]] = has_gaps(totals, moment)
+        for meter in checks.keys() & rows.keys():
+            self.drift[rows[meter]] = checks[meter].drift_pct
+            self.limit[rows[meter]] = checks[meter].limit_pct
+        self.share = np.abs(self.drift) / np.where(self.limit > 0, self.limit, np.nan)
+        for alarm in sorted(open_alarms, key=_urgency, reverse=True):
+            if alarm.scope == "meter" and (row := rows.get(alarm.subject)) is not None:
+                mark = AlarmMark(kind=alarm.kind, priority=alarm.priority, state=alarm.state)
+                self.alarms.setdefault(row, []).append(mark)
+                self.urgency[row] = max(self.urgency[row], _urgency(alarm))
+
+
+class FleetCache:
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self._lock = threading.Lock()
+        self._recorded: _Recorded | None = None
+
+    def recorded(self) -> _Recorded:
+        with self._lock:
+            ledger, kept = self.service.ledger, self._recorded
+            if kept is None or kept.roster.ledger is not ledger:
+                kept = _Recorded(_Roster(ledger))
+            elif time.monotonic() - kept.read_at > max(1, len(kept.roster.ids) * _KEPT_S_A_METER):
+                kept = _Recorded(kept.roster)
+            self._recorded = kept
+            return kept
+
+
+@router.get("/api/fleet")
+def fleet(
+    request: Request,
+    search: Annotated[
+        str, Query(max_length=200, description="Words in the meter's id, name or groups.")
+    ] = "",
+    sort: Sort = "alarms",
+    descending: Annotated[
+        bool | None, Query(description="By default, for every column but `meter`.")
+    ] = None,
+    offset: Annotated[int, Query(ge=0)] = 0,
+    limit: Annotated[int, Query(ge=1, le=500)] = 100,
+) -> Fleet:
+    """A page of meters with their flow, today's volume, drift and open alarms."""
+    cache: FleetCache = request.app.state.fleet
+    recorded = cache.recorded()
+    roster, site = recorded.roster, recorded.roster.ledger.site
+    latest = cache.service.pipeline.latest.take(roster.numbers)
+    age = np.where(latest["time"] > 0, np.maximum(now() - latest["time"], 0) / 1000, np.nan)
+    fresh = age <= roster.stale_after
+    flow = np.where(fresh, as_written(latest["flow"]), np.nan)
+    keys: dict[Sort, Column] = {
+        "alarms": recorded.urgency,
+        "meter": np.arange(len(flow)),
+        "flow": flow,
+        "today": recorded.today,
+        "drift": recorded.share,
+        # Fresh meters tie, or their rows would be shuffled at every poll.
+        "age": np.where(fresh, 0, np.where(roster.polled & np.isnan(age), np.inf, age)),
+    }
+    downwards = sort != "meter" if descending is None else descending
+    # Missing values come last either way.
+    order = np.argsort(-keys[sort] if downwards else keys[sort], kind="stable").tolist()
+    for word in set(search.casefold().split()):
+        order = [row for row in order if word in roster.words[row]]
+
+    def describe(row: int) -> FleetRow:
+        settings = site.meter(roster.ids[row])
+        flags = int(latest["flags"][row]) & ~Flag.LOW_RANGE_DP.value
+        return FleetRow(
+            meter=roster.ids[row],
+            name=settings.name,
+            standard_flow_m3_h=flow[row],
+            age_s=age[row],
+            stale=bool(roster.polled[row] and not fresh[row]),
+            polled=bool(roster.polled[row]),
+            flags=state_names(flags, int(latest["quality"][row])) if fresh[row] else [],
+            today_volume_m3=recorded.today[row],
+            today_has_gaps=bool(recorded.has_gaps[row]),
+            drift_pct=recorded.drift[row],
+            limit_pct=recorded.limit[row],
+            drift_share=recorded.share[row],
+            drift_warning_share=settings.design.drift_warning / 100,
+            alarms=recorded.alarms.get(row, []),
+        )
+
+    return Fleet(
+        gas_day_start=site.iso_time(recorded.day_start),
+        meter_count=len(flow),
+        match_count=len(order),
+        without_flow_count=int((roster.polled & np.isnan(flow)).sum()),
+        meters=[describe(row) for row in order[offset : offset + limit]],
+    )
+
+
+def _urgency(alarm: alarms.Alarm) -> float:
+    if alarm.state in (alarms.SHELVED, alarms.OUT_OF_SERVICE):
+        return 0.1
+    return _RANKS[alarm.priority] + 0.5 * (alarm.state == alarms.UNACKNOWLEDGED)
+
+
+def _natural(text: str) -> list[str | int]:
+    parts = re.split(r"([0-9]+)", text.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]

@@ -1,0 +1,164 @@
+"""The refit round: the old and the new coefficient set, confirming one, and downloading it."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from gasledger.compute.refit.polynomial_fit import Polynomial
+from gasledger.service.ledger import Ledger
+from gasledger.service.live import downloads
+from gasledger.service.refit import handover
+from gasledger.service.web.access import Actor, Asker
+from gasledger.service.web.parameters import Body, Current, MeterId
+from gasledger.storage.timeline import coefficient_sets as records
+from gasledger.storage.timeline.coefficient_sets import StoredSet
+
+from .meter import DriftNow, drift_now
+
+router = APIRouter(tags=["coefficients"])
+
+
+class Table(BaseModel):
+    unit: str
+    coefficients: Annotated[
+        tuple[tuple[float, ...], ...],
+        Field(description="Rows by power of p/MPa, columns by power of T/300 K, highest first."),
+    ]
+    error_pct: float
+    tolerance_pct: float
+
+
+class CoefficientSet(BaseModel):
+    checksum: str
+    status: Annotated[str, Field(description="pending, loaded, dropped or assumed.")]
+    analysis_time: str | None
+    loaded_time: str | None
+    loaded_by: str | None
+    composition_pct: dict[str, float]
+    standard_density_kg_m3: float
+    density: Table
+    isentropic_exponent: Table
+    viscosity: Table
+    pressure_range_mpa: list[float]
+    temperature_range_c: list[float]
+
+
+class Download(BaseModel):
+    id: int
+    checksum: str
+    time: str
+    by: str
+    state: Annotated[
+        str,
+        Field(description="requested or writing; then loaded, or how it failed."),
+    ]
+    detail: str
+
+
+class Refit(BaseModel):
+    meter: str
+    name: str | None
+    drift: DriftNow | None
+    held: Annotated[CoefficientSet, Field(description="The set in the flow computer.")]
+    new: CoefficientSet | None
+    pending_checksum: Annotated[str | None, Field(description="The set that is due now.")]
+    can_download: bool
+    download: Annotated[Download | None, Field(description="The meter's latest.")]
+
+
+class Choice(Body):
+    checksum: Annotated[str, Field(max_length=50, description="Says which set is meant.")]
+
+
+@router.get("/api/coefficients")
+def coefficient_sets(
+    meter: MeterId,
+    ledger: Current,
+    who: Asker,
+    checksum: Annotated[
+        str | None,
+        Query(max_length=50, description="Stay with this set, though a newer one may be due."),
+    ] = None,
+) -> Refit:
+    """The set in the flow computer, and the one that waits to be loaded."""
+    site, store = ledger.site, ledger.store
+    with store.reading():
+        held, pending = handover.held_set(ledger, meter), records.pending_set(store, meter)
+        earlier = records.unloaded_sets(store, meter) if checksum else []
+        download, drift = _latest_download(ledger, meter), drift_now(ledger, meter)
+    new = next((each for each in earlier if each.coefficients.checksum == checksum), pending)
+    if who.role == "operator" and new and new.id > (records.last_shown_set(store, meter) or 0):
+        # A later `gasledger coefficients confirm` must know which set was read.
+        with store.writing():
+            records.mark_shown(store, new.id)
+    return Refit(
+        meter=meter,
+        name=site.meter(meter).name,
+        drift=drift,
+        held=_described(ledger, held),
+        new=_described(ledger, new) if new else None,
+        pending_checksum=pending.coefficients.checksum if pending else None,
+        can_download=site.wiring.can_write_coefficients(meter),
+        download=download,
+    )
+
+
+@router.post("/api/coefficients/fit")
+def fit(meter: MeterId, ledger: Current, actor: Actor) -> CoefficientSet:
+    """Fits a set for the present gas before the drift calls for one."""
+    return _described(ledger, handover.fit(ledger, meter, actor))
+
+
+@router.post("/api/coefficients/confirm")
+def confirm(meter: MeterId, given: Choice, ledger: Current, actor: Actor) -> CoefficientSet:
+    """Records that the set was keyed in. Drift is judged against its gas from now on."""
+    return _described(ledger, handover.confirm(ledger, meter, actor, given.checksum))
+
+
+@router.post("/api/coefficients/download", status_code=202)
+def download(meter: MeterId, given: Choice, ledger: Current, actor: Actor) -> Download:
+    """Approves writing the set to the flow computer. `GET /api/coefficients` has the outcome."""
+    with ledger.store.writing():
+        downloads.request(ledger, meter, actor, given.checksum)
+        requested = _latest_download(ledger, meter)
+    assert requested is not None
+    return requested
+
+
+def _latest_download(ledger: Ledger, meter: str) -> Download | None:
+    row = ledger.store.row(
+        "SELECT * FROM downloads WHERE meter = ? ORDER BY id DESC LIMIT 1", meter
+    )
+    if row is None:
+        return None
+    return Download(
+        id=row["id"],
+        checksum=records.set_by_id(ledger.store, row["coefficient_set"]).coefficients.checksum,
+        time=ledger.site.iso_time(row["time"]),
+        by=row["actor"],
+        state=row["state"],
+        detail=row["detail"],
+    )
+
+
+def _described(ledger: Ledger, stored: StoredSet) -> CoefficientSet:
+    site, fitted = ledger.site, stored.coefficients
+    return CoefficientSet(
+        checksum=fitted.checksum,
+        status=stored.status,
+        analysis_time=site.iso_time(stored.analysis_time) if stored.analysis_time else None,
+        loaded_time=site.iso_time(stored.loaded) if stored.loaded else None,
+        loaded_by=stored.loaded_by,
+        composition_pct={name: 100 * share for name, share in stored.composition.items()},
+        standard_density_kg_m3=fitted.standard_density,
+        density=_table(fitted.density, "kg/m3"),
+        isentropic_exponent=_table(fitted.isentropic_exponent, ""),
+        viscosity=_table(fitted.viscosity, "uPa s"),
+        pressure_range_mpa=[round(p / 1e6, 9) for p in fitted.pressure_range],
+        temperature_range_c=[round(t - 273.15, 9) for t in fitted.temperature_range],
+    )
+
+
+def _table(polynomial: Polynomial, unit: str) -> Table:
+    return Table(unit=unit, **vars(polynomial))

@@ -1,0 +1,94 @@
+"""Bases: the settings, analysis and calorific value that a sample was calculated with."""
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.compute.engine.meter import PreparedMeter, prepare
+from gasledger.compute.gas.calorific import calorific_values
+from gasledger.compute.spec import MeterSpec
+from gasledger.storage.database.store import Store
+from gasledger.storage.samples.records import runs
+
+from .timeline import Span, analysis_by_id, calorific_value_by_id, settings_by_id
+
+_FIELDS = (
+    "id",
+    "standard_density",
+    "calorific_value",
+    "atmosphere",
+    "clock_error",
+    "rollover",
+    "top_flow",
+)
+_FACTORS = np.dtype([(name, "<f8") for name in _FIELDS])
+Factors = NDArray[Any]  # what turns a sample into totals, by basis, sorted by id
+
+
+class Basis(NamedTuple):
+    start: int
+    end: int
+    id: int
+    meter: PreparedMeter
+
+
+def resolve_basis(store: Store, meter: str, span: Span) -> Basis:
+    """Prepares a span's calculation and puts its basis on record; call it inside `writing`."""
+    settings = settings_by_id(store, span.settings)
+    analysis = analysis_by_id(store, span.analysis) if span.analysis else None
+    spec, composition = settings.spec, (analysis or settings).composition
+    prepared = prepare(spec, composition)
+    key = (meter, span.settings, span.analysis, span.measured)
+    number = store.value(
+        "SELECT id FROM bases WHERE meter = ? AND settings = ? AND analysis = ? AND measured = ?",
+        *key,
+    )
+    if number is None:
+        atmosphere = spec.instruments.atmosphere
+        number = store.run(
+            "INSERT INTO bases VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *key,
+            prepared.standard_density,
+            calorific_value_by_id(store, span.measured)
+            or (analysis and analysis.calorific_value)
+            or spec.gas.measured_calorific_value
+            or calorific_values(composition, spec.gas, spec.reference).gross,
+            atmosphere.pressure if atmosphere else 0.0,
+            spec.design.clock_error_pct,
+            settings.counter_rollover or 0.0,
+            _top_flow(spec, prepared.standard_density),
+        )
+    return Basis(span.start, span.end, number, prepared)
+
+
+def factors_of_meter(store: Store, meter: str) -> Factors:
+    return _factors(store, "meter = ?", meter)
+
+
+def factors_of(store: Store, ids: Iterable[int]) -> Factors:
+    return _factors(store, "id IN (SELECT value FROM json_each(?))", json.dumps(list(ids)))
+
+
+def by_sample(factors: Factors, basis: NDArray[np.uint32]) -> dict[str, Any]:
+    """Each factor for each sample; a scalar where all samples share one basis."""
+    firsts, lengths = runs(basis)
+    rows = factors.take(np.searchsorted(factors["id"], basis[firsts]))
+    if len(rows) == 1:
+        return dict(zip(_FIELDS, rows[0].item(), strict=True))
+    return {name: np.repeat(rows[name], lengths) for name in _FIELDS}
+
+
+def _factors(store: Store, condition: str, parameter: str) -> Factors:
+    sql = f"SELECT {', '.join(_FIELDS)} FROM bases WHERE {condition} ORDER BY id"
+    return np.array([tuple(row) for row in store.rows(sql, parameter)], _FACTORS)
+
+
+def _top_flow(spec: MeterSpec, standard_density: float) -> float:
+    """Well above any flow that the meter can pass: a totaliser that runs faster has jumped."""
+    compression = spec.design.pressure_range[1] / spec.reference.pressure
+    area = math.pi / 4 * spec.element.bore**2
+    return 3 * area * math.sqrt(2 * spec.instruments.dp.high * compression / standard_density)

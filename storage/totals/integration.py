@@ -1,0 +1,91 @@
+"""Minute totals from stored samples: the one path for polling, import and recalculation."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.compute.flags import Flag
+from gasledger.compute.volumes import totals
+from gasledger.config.field.quality import INPUTS, Quality
+from gasledger.storage.samples.records import BLOCK, Samples, in_si, join
+from gasledger.storage.timeline.calculation_basis import Factors, by_sample
+
+_COUNTER_BITS = 8 * INPUTS.index("device_total")
+
+
+def has_flow(samples: Samples) -> NDArray[np.bool_]:
+    return np.asarray(np.isfinite(samples["flow"]))
+
+
+def has_device_figure(samples: Samples) -> NDArray[np.bool_]:
+    """The device's counter where the meter has one, else its flow."""
+    counter = samples["device_total"]
+    counted = np.isfinite(counter) & (counter != 0)
+    return np.asarray(counted | (_lacks_counter(samples) & np.isfinite(samples["device_flow"])))
+
+
+def integrate(
+    samples: Samples,
+    factors: Factors,
+    flow_before: Samples | None = None,
+    device_before: Samples | None = None,
+) -> totals.Totals:
+    """The `before` samples are the last usable ones of their kind that are already booked."""
+    usable = has_flow(samples)
+    measured = samples if usable.all() else samples.compress(usable)
+    failed = samples.compress(~usable)
+    from_device = samples.compress(has_device_figure(samples))
+    if flow_before is not None:
+        measured = join([flow_before, measured])
+    if device_before is not None:
+        from_device = join([device_before, from_device])
+    return totals.merge(
+        *(_measured(block, factors) for block in _overlapping_blocks(measured)),
+        *([totals.flagged_minutes(failed["time"], failed["flags"])] if len(failed) else []),
+        *(_from_device(block, factors) for block in _overlapping_blocks(from_device)),
+    )
+
+
+def line_dp(samples: Samples) -> NDArray[np.float32]:
+    """The reading of whichever transmitter of a stacked pair was used."""
+    return np.where(samples["flags"] & Flag.LOW_RANGE_DP.value, samples["dp_low"], samples["dp"])
+
+
+def _overlapping_blocks(samples: Samples) -> list[Samples]:
+    return [samples[first : first + BLOCK + 1] for first in range(0, len(samples) - 1, BLOCK)]
+
+
+def _lacks_counter(samples: Samples) -> NDArray[np.bool_]:
+    return np.asarray((samples["quality"] >> _COUNTER_BITS) & 0xFF == Quality.ABSENT.value)
+
+
+def _measured(samples: Samples, factors: Factors) -> totals.Totals:
+    basis = np.ascontiguousarray(samples["basis"])
+    factor = by_sample(factors, basis)
+    flow = in_si(samples, "flow")
+    flowing = flow > 0
+    rates = {
+        "volume": flow,
+        "mass": flow * factor["standard_density"],
+        "energy": flow * factor["calorific_value"],
+        "flow_time": flowing.astype(np.float64),
+        "dp": np.where(flowing, line_dp(samples).astype(np.float64) * 1e3, 0),
+        "pressure": np.where(flowing, in_si(samples, "pressure") + factor["atmosphere"], 0),
+        "temperature": np.where(flowing, in_si(samples, "temperature"), 0),
+        "uncertainty": flow * samples["uncertainty"],
+        "complete_uncertainty": flow * samples["complete_uncertainty"],
+        "clock_error": flow * factor["clock_error"],
+    }
+    time = np.ascontiguousarray(samples["time"])
+    return totals.flow_minutes(time, rates, samples["bridge"], samples["flags"].copy(), basis)
+
+
+def _from_device(samples: Samples, factors: Factors) -> totals.Totals:
+    time, flow = samples["time"], in_si(samples, "device_flow")
+    factor = by_sample(factors, samples["basis"])
+    rollover, top_flow = (np.broadcast_to(factor[n], len(time)) for n in ("rollover", "top_flow"))
+    counted = totals.counter_volumes(time, samples["device_total"], rollover, top_flow)
+    integrated = (flow[1:] + flow[:-1]) / 2 * np.diff(time) / 1000
+    # A counter goes on through a gap; a flow says nothing about one.
+    by_flow = _lacks_counter(samples)[1:]
+    longest = np.where(by_flow, samples["bridge"][1:], totals.REACH)
+    return totals.device_minutes(time, np.where(by_flow, integrated, counted), longest)

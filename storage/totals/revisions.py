@@ -1,0 +1,105 @@
+"""Revisions, closed months, their adjustments, and recalculations that are still due."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from sqlite3 import Row
+
+from gasledger.compute.volumes.calendar import FOREVER
+from gasledger.storage.database.store import Store, now
+
+
+@dataclass
+class Revision:
+    """A change to totals that may already have been read. It gathers what it has changed."""
+
+    number: int
+    may_adjust: bool = False
+    supersedes: bool = False
+    start: int = FOREVER
+    end: int = -FOREVER
+    # By gas day's start: volume and energy before, then after.
+    days: dict[int, list[float]] = field(default_factory=dict)
+    _seen: set[tuple[str, int]] = field(default_factory=set)
+
+    def first_touch(self, period: str, start: int) -> bool:
+        fresh = (period, start) not in self._seen
+        self._seen.add((period, start))
+        return fresh
+
+
+def next_number(store: Store, meter: str) -> int:
+    """Totals as first booked are revision 1."""
+    return int(store.value("SELECT max(number) FROM revisions WHERE meter = ?", meter) or 1) + 1
+
+
+def add_revision(
+    store: Store,
+    meter: str,
+    revision: Revision,
+    actor: str,
+    reason: str,
+    change: tuple[float, float],
+    adjustments: Mapping[str, tuple[float, float]],
+) -> None:
+    """Changes are in m³ and J; `adjustments` has those of closed months."""
+    row = (meter, revision.number, now(), actor, reason, revision.start, revision.end, *change)
+    store.run("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
+    store.run_many(
+        "INSERT INTO adjustments VALUES (?, ?, ?, ?, ?)",
+        [(meter, revision.number, month, *amounts) for month, amounts in adjustments.items()],
+    )
+
+
+def revisions_of(store: Store, meter: str | None) -> list[Row]:
+    return store.rows(
+        "SELECT r.*, (SELECT group_concat(month, ' ') FROM adjustments a WHERE a.meter = r.meter"
+        " AND a.revision = r.number) AS adjusted_months FROM revisions r"
+        " WHERE meter = coalesce(?, meter) ORDER BY time, meter, number",
+        meter,
+    )
+
+
+def adjustments_of(store: Store, meter: str, month: str) -> list[Row]:
+    return store.rows(
+        "SELECT a.*, r.time, r.actor, r.reason FROM adjustments a JOIN revisions r"
+        " ON r.meter = a.meter AND r.number = a.revision WHERE a.meter = ? AND month = ?",
+        meter,
+        month,
+    )
+
+
+def closed_month_at(store: Store, moment: int) -> str | None:
+    sql = "SELECT month FROM closed_months WHERE start <= ?1 AND end > ?1"
+    month: str | None = store.value(sql, moment)
+    return month
+
+
+def closed_months(store: Store) -> list[Row]:
+    return store.rows("SELECT * FROM closed_months ORDER BY month")
+
+
+def add_closed_month(store: Store, month: str, start: int, end: int, actor: str) -> None:
+    store.run("INSERT INTO closed_months VALUES (?, ?, ?, ?, ?)", month, start, end, now(), actor)
+
+
+def add_due(store: Store, meter: str, start: int, end: int, cause: str) -> None:
+    store.run("INSERT INTO recalculations_due VALUES (?, ?, ?, ?)", meter, start, end, cause)
+
+
+def due(store: Store, meter: str | None, start: int, end: int) -> list[Row]:
+    """Spans in which the totals do not follow the timeline."""
+    return store.rows(
+        "SELECT rowid, * FROM recalculations_due WHERE meter = coalesce(?, meter)"
+        " AND start < ? AND end > ? ORDER BY start",
+        meter,
+        end,
+        start,
+    )
+
+
+def settle_due(store: Store, meter: str, start: int, end: int) -> None:
+    for row in due(store, meter, start, end):
+        store.run("DELETE FROM recalculations_due WHERE rowid = ?", row["rowid"])
+        for first, last in ((row["start"], start), (end, row["end"])):
+            if first < last:
+                add_due(store, meter, first, last, row["cause"])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasledger.compute.volumes.calendar import DAY
-from gasledger.service.history.recalculation import Rework
+from gasledger.service.history.recalculation import Recalculation
 from gasledger.service.history.sample_import import bridge_ms
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.simulator.process import process_inputs
@@ -62,13 +62,13 @@ def fill_store(site: Path, days: float, step_s: int = 1, jitter_ms: int = 0) -> 
     spec, bridge = ledger.site.spec(METER), bridge_ms(ledger.site, step_s)
     end, count, chance = YEAR_START + round(days * DAY), 0, np.random.default_rng(1)
     with ledger.store.writing():
-        rework = Rework(ledger.store, METER)
+        recalculation = Recalculation(ledger.store, METER)
         for first in range(YEAR_START, end, 10 * DAY):
             times = np.arange(first, min(first + 10 * DAY, end), 1000 * step_s)
             times += chance.integers(0, jitter_ms + 1, len(times))
-            count += rework.add(
+            count += recalculation.add(
                 new_samples(times, process_inputs(METER, spec, times / 1000), bridge)
             )
-        rework.finish("benchmark", "samples")
+        recalculation.finish("benchmark", "samples")
     ledger.store.close()
     return count

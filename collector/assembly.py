@@ -6,7 +6,7 @@ from math import nan
 from gasledger.config.field.quality import INPUTS, Quality
 from gasledger.config.field.wiring import WiredMeter
 
-from .driver import Sample
+from .driver import PointValue
 from .readings import Reading
 
 
@@ -39,7 +39,7 @@ class MeterAssembly:
         return "; ".join(f"{', '.join(names)}: {cause}" for cause, names in inputs_by_cause.items())
 
     def take(
-        self, link: str, tick: int, time: int, slots: Sequence[int], samples: Sequence[Sample]
+        self, link: str, tick: int, time: int, slots: Sequence[int], samples: Sequence[PointValue]
     ) -> None:
         values, qualities, causes = self._values, self._qualities, self._causes
         for slot, sample in zip(slots, samples, strict=True):

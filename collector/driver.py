@@ -8,8 +8,8 @@ from gasledger.config.field.wiring import Point
 
 # Value (NaN if there is none), quality, cause, and what the device sent.
 # A plain tuple, since thousands are made each second.
-Sample = tuple[float, Quality, str, bytes | str]
-Poll = Callable[[], Awaitable[list[Sample]]]
+PointValue = tuple[float, Quality, str, bytes | str]
+Poll = Callable[[], Awaitable[list[PointValue]]]
 
 
 class Driver(Protocol):

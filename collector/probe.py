@@ -9,7 +9,7 @@ from gasledger.config.field.quality import Quality
 from gasledger.config.field.requests import devices_by_link
 from gasledger.config.field.wiring import Point, Wiring
 
-from .driver import Sample
+from .driver import PointValue
 from .link_runner import open_driver
 from .modbus.decoding import decode_number
 
@@ -32,7 +32,7 @@ async def probe(wiring: Wiring) -> list[ProbeResult]:
         for point in meter.points:
             on_link[point.link][name].append(point)
     devices = devices_by_link(wiring.devices)
-    samples: dict[tuple[str, str], Sample] = {}
+    samples: dict[tuple[str, str], PointValue] = {}
 
     async def read_link(link: str) -> None:
         driver = open_driver(wiring.links[link], devices.get(link, ()))
@@ -52,7 +52,7 @@ async def probe(wiring: Wiring) -> list[ProbeResult]:
     ]
 
 
-def _result(meter: str, point: Point, sample: Sample) -> ProbeResult:
+def _result(meter: str, point: Point, sample: PointValue) -> ProbeResult:
     value, quality, error, raw = sample
     if isinstance(raw, bytes):
         digits = 7 if point.register.type == "float32" else 15

@@ -10,7 +10,7 @@ from .parsing.base import Mistake, Pause, Section
 Priority = Literal["low", "medium", "high"]
 
 
-class Kind(NamedTuple):
+class AlarmKind(NamedTuple):
     priority: Priority
     delay: float  # seconds for which the condition must hold, and later be gone
     cost: str
@@ -18,136 +18,138 @@ class Kind(NamedTuple):
 
 
 _UNMEASURED = "No volume is booked meanwhile; the gap lowers the coverage."
-KINDS: dict[str, Kind] = {
-    "refit-required": Kind(
+KINDS: dict[str, AlarmKind] = {
+    "refit-required": AlarmKind(
         "high",
         0,
         "The flow computer reads outside the allowed uncertainty.",
         "Load the new coefficient set into the flow computer, then confirm it.",
     ),
-    "drift-warning": Kind(
+    "drift-warning": AlarmKind(
         "low",
         0,
         "The flow computer is still within the allowed uncertainty.",
         "Plan a visit: a refit is likely soon.",
     ),
-    "no-drift-room": Kind(
+    "no-drift-room": AlarmKind(
         "high",
         0,
         "The meter misses its allowed uncertainty even with fresh coefficients.",
         "Fit a better transmitter or element, or review design.allowed_uncertainty.",
     ),
-    "model-disagreement": Kind(
+    "model-disagreement": AlarmKind(
         "low",
         0,
         "The density may be less certain than the budget says.",
         "Check the analysis, and whether another gas.model suits this gas.",
     ),
-    "dew-point": Kind(
+    "dew-point": AlarmKind(
         "medium",
         0,
         "With liquid in the line the computed flow is wrong by an unknown amount.",
         "Keep the line above the dew point, or separate the liquid upstream.",
     ),
-    "analysis-stale": Kind(
+    "analysis-stale": AlarmKind(
         "medium",
         0,
         "Flow is computed for a gas that may have changed.",
         "Check the chromatograph, or import a new analysis.",
     ),
-    "analysis-refused": Kind(
+    "analysis-refused": AlarmKind(
         "medium",
         0,
         "The previous analysis stays in force.",
         "Check the chromatograph and its calibration.",
     ),
-    "recalculation-due": Kind(
+    "recalculation-due": AlarmKind(
         "medium",
         0,
         "The booked totals do not yet follow the corrected data.",
         "Run 'gasledger recalculate' for the period; for a closed month add --adjust.",
     ),
-    "link-down": Kind("high", 10, _UNMEASURED, "Check the gateway, its power and the network."),
-    "no-data": Kind("high", 10, _UNMEASURED, "Run 'gasledger probe' and check the device."),
-    "input-frozen": Kind(
+    "link-down": AlarmKind(
+        "high", 10, _UNMEASURED, "Check the gateway, its power and the network."
+    ),
+    "no-data": AlarmKind("high", 10, _UNMEASURED, "Run 'gasledger probe' and check the device."),
+    "input-frozen": AlarmKind(
         "medium",
         10,
         "Volume is booked from a value that may be dead.",
         "Check the transmitter and its impulse lines.",
     ),
-    "outside-limits": Kind(
+    "outside-limits": AlarmKind(
         "medium",
         60,
         "Volume is booked, but the stated uncertainty does not hold.",
         "Bring the process back in range, or resize the meter.",
     ),
-    "device-mismatch": Kind(
+    "device-mismatch": AlarmKind(
         "high",
         120,
         "One of the two figures is wrong by that much.",
         "Compare plate, pipe and coefficients in the flow computer with the site file.",
     ),
-    "device-total-mismatch": Kind(
+    "device-total-mismatch": AlarmKind(
         "high",
         0,
         "One of the two totals is wrong by that much.",
         "Compare plate, pipe and coefficients in the flow computer with the site file.",
     ),
-    "coefficients-differ": Kind(
+    "coefficients-differ": AlarmKind(
         "high",
         0,
         "The drift is judged against a set that the device does not hold.",
         "Load the set on record again, or confirm the one that was loaded.",
     ),
-    "download-failed": Kind(
+    "download-failed": AlarmKind(
         "high",
         0,
         "The flow computer may be working from a mixture of two sets.",
         "Download again, or key in the set and confirm it.",
     ),
-    "device-clock": Kind(
+    "device-clock": AlarmKind(
         "low",
         0,
         "The device's archive hours do not line up with ours.",
         "Set the device's clock.",
     ),
-    "device-fault": Kind(
+    "device-fault": AlarmKind(
         "low",
         60,
         "Its archive, events or analyses are not being collected.",
         "Compare the device's profile with its manual.",
     ),
-    "clock-step": Kind(
+    "clock-step": AlarmKind(
         "high",
         0,
         "Readings for times already on record are set aside, not booked.",
         "Check this computer's time service.",
     ),
-    "influx-lag": Kind(
+    "influx-lag": AlarmKind(
         "medium",
         0,
         "Grafana shows old data. Nothing is lost: the store keeps it all.",
         "Check the InfluxDB server and its credentials.",
     ),
-    "notification-failed": Kind(
+    "notification-failed": AlarmKind(
         "medium",
         0,
         "Nobody hears of alarms by this route. Its messages wait, and are tried again.",
         "Check the route's URL and server; 'gasledger notify' sends a test message.",
     ),
-    "disk-low": Kind(
+    "disk-low": AlarmKind(
         "high",
         0,
         "On a full disk readings wait in memory, and are lost when that is full too.",
         "Free some space, or set storage.keep_samples.",
     ),
-    "store-failure": Kind(
+    "store-failure": AlarmKind(
         "high",
         0,
         "Readings were not stored or booked on time.",
         "Check the disk and the service's log, then run 'gasledger verify'.",
     ),
-    "site-file-invalid": Kind(
+    "site-file-invalid": AlarmKind(
         "medium",
         0,
         "The previous site file stays in force, but a restart would fail.",

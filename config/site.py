@@ -15,7 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gasledger.compute.spec import MeterSpec, ReferenceConditions
 
-from .alarm_kinds import KINDS, Kind, Tuning, known_kinds
+from .alarm_kinds import KINDS, AlarmKind, Tuning, known_kinds
 from .errors import InputError, suggestion
 from .field.devices import Device
 from .field.links import Link
@@ -146,7 +146,7 @@ class Site:
     def spec(self, meter: str) -> MeterSpec:
         return self.meter(meter).spec(self.reference, self.zone)
 
-    def alarm_kind(self, name: str) -> Kind:
+    def alarm_kind(self, name: str) -> AlarmKind:
         tuning = self.file.alarms.get(name)
         return KINDS[name]._replace(**tuning.model_dump(exclude_none=True) if tuning else {})
 

@@ -14,7 +14,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 686, 28, 212
 _TICKS = 5
 
 
-class Point(NamedTuple):
+class ChartPoint(NamedTuple):
     x: float
     y: float
     label: str = ""
@@ -63,7 +63,7 @@ def _svg(template: str, **values: object) -> Markup:
     return Markup(render(template, width=_WIDTH, height=_HEIGHT, **frame, **values))
 
 
-def line_chart(points: Sequence[Point], x_title: str, y_title: str) -> Markup:
+def line_chart(points: Sequence[ChartPoint], x_title: str, y_title: str) -> Markup:
     points = sorted(point for point in points if math.isfinite(point.x + point.y))
     x = _axis([point.x for point in points], _LEFT, _RIGHT)
     y = _axis([0, *(1.08 * point.y for point in points)], _BOTTOM, _TOP)

@@ -3,7 +3,7 @@
 import asyncio
 
 from gasledger.collector.readings import DeviceAnalysis, Recorder
-from gasledger.config.field.profile import Analysis
+from gasledger.config.field.profile import AnalysisRegisters
 from gasledger.config.field.registers import Register
 
 from .device_access import BadData, DeviceAccess
@@ -19,7 +19,7 @@ _Mark = tuple[float, ...]
 
 
 class AnalysisReader:
-    def __init__(self, access: DeviceAccess, layout: Analysis, recorder: Recorder) -> None:
+    def __init__(self, access: DeviceAccess, layout: AnalysisRegisters, recorder: Recorder) -> None:
         self._access, self._layout, self._recorder = access, layout, recorder
         self._mark_registers = [layout.marker] if layout.marker else []
         if layout.stamp:

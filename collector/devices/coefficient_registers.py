@@ -7,7 +7,7 @@ from typing import Literal
 from gasledger.collector.modbus.decoding import decode_number, raw_bytes
 from gasledger.collector.modbus.frames import ModbusError, read_span, write_span
 from gasledger.config.field.coefficient_values import CoefficientValues
-from gasledger.config.field.requests import Span, merge_spans, spans_of
+from gasledger.config.field.requests import RegisterSpan, merge_spans, spans_of
 
 from .device_access import DeviceAccess
 
@@ -17,7 +17,7 @@ _MOST_REGISTERS_WRITTEN = 123
 _RESTORE_ATTEMPTS = 3
 _SIZE = 4
 
-_Image = dict[Span, bytes]  # the bytes of each request's registers
+_Image = dict[RegisterSpan, bytes]  # the bytes of each request's registers
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class CoefficientStore:
             return DownloadResult("unchanged", said)
         if old == new:
             return DownloadResult("loaded", "the device held this set already; nothing was written")
-        written: list[Span] = []
+        written: list[RegisterSpan] = []
         try:
             for span in self._spans:
                 written.append(span)
@@ -77,7 +77,7 @@ class CoefficientStore:
         return await self._restore(old, new, written, cause)
 
     async def _restore(
-        self, old: _Image, new: _Image, written: list[Span], cause: str
+        self, old: _Image, new: _Image, written: list[RegisterSpan], cause: str
     ) -> DownloadResult:
         failed = f"the download failed ({cause})"
         has_rewritten = False

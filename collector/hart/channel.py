@@ -6,23 +6,23 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
 
-from .codec import Deframer, Kind, Message, ProtocolError, Service
+from .codec import Deframer, HartMessage, MessageId, MessageKind, ProtocolError
 
 
-class Channel(asyncio.BaseProtocol):
+class HartSocket(asyncio.BaseProtocol):
     """Whatever does not answer the open request (late, doubled, published) is dropped."""
 
     def __init__(self) -> None:
         self._transport: asyncio.BaseTransport | None = None
-        self._answer: asyncio.Future[Message | None] | None = None
-        self._wanted: Callable[[Message], bool] = lambda _: False
+        self._answer: asyncio.Future[HartMessage | None] | None = None
+        self._wanted: Callable[[HartMessage], bool] = lambda _: False
         self._end_reason = ""
 
     @property
     def is_open(self) -> bool:
         return not self._end_reason
 
-    async def ask(self, request: Message, wanted: Callable[[Message], bool]) -> Message:
+    async def ask(self, request: HartMessage, wanted: Callable[[HartMessage], bool]) -> HartMessage:
         """The first message that is `wanted`; ConnectionError if the channel ends before."""
         if self.is_open:
             self._wanted = wanted
@@ -48,8 +48,8 @@ class Channel(asyncio.BaseProtocol):
     def _send(self, data: bytes) -> None:
         raise NotImplementedError
 
-    def _deliver(self, message: Message) -> bool:
-        if (message.kind, message.service) == (Kind.REQUEST, Service.CLOSE):
+    def _deliver(self, message: HartMessage) -> bool:
+        if (message.kind, message.service) == (MessageKind.REQUEST, MessageId.CLOSE):
             self.close("the gateway ended the session")
         elif self._answer and not self._answer.done() and self._wanted(message):
             self._answer.set_result(message)
@@ -57,7 +57,7 @@ class Channel(asyncio.BaseProtocol):
         return False
 
 
-class _TcpChannel(Channel, asyncio.Protocol):
+class _TcpChannel(HartSocket, asyncio.Protocol):
     def __init__(self) -> None:
         super().__init__()
         self._deframer = Deframer()
@@ -74,7 +74,7 @@ class _TcpChannel(Channel, asyncio.Protocol):
         cast(asyncio.Transport, self._transport).write(data)
 
 
-class _UdpChannel(Channel, asyncio.DatagramProtocol):
+class _UdpChannel(HartSocket, asyncio.DatagramProtocol):
     def __init__(self, gateway: tuple[Any, ...]) -> None:
         super().__init__()
         self._gateway = gateway
@@ -86,7 +86,7 @@ class _UdpChannel(Channel, asyncio.DatagramProtocol):
         deframer.feed(data)
         with suppress(ProtocolError):  # one bad datagram says nothing about the next
             while message := deframer.next_message():
-                if self._deliver(message) and message.service == Service.INITIATE:
+                if self._deliver(message) and message.service == MessageId.INITIATE:
                     self._gateway = addr  # the session goes on at the port that answered
 
     def error_received(self, exc: Exception) -> None:
@@ -96,7 +96,7 @@ class _UdpChannel(Channel, asyncio.DatagramProtocol):
         cast(asyncio.DatagramTransport, self._transport).sendto(data, self._gateway)
 
 
-async def open_channel(host: str, port: int, transport: str) -> Channel:
+async def open_channel(host: str, port: int, transport: str) -> HartSocket:
     loop = asyncio.get_running_loop()
     if transport == "tcp":
         return (await loop.create_connection(_TcpChannel, host, port))[1]

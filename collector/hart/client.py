@@ -6,14 +6,14 @@ from contextlib import suppress
 from time import monotonic
 from typing import Literal
 
-from .channel import Channel, open_channel
+from .channel import HartSocket, open_channel
 from .codec import (
-    Kind,
-    Message,
+    HartMessage,
+    HartRequest,
+    MessageId,
+    MessageKind,
     ProtocolError,
     Reply,
-    Request,
-    Service,
     decode_initiate,
     decode_reply,
     encode_initiate,
@@ -30,11 +30,11 @@ _REFUSALS = {
 }
 
 
-class LinkDown(Exception):
+class SessionDown(Exception):
     """No session can be had with the gateway."""
 
 
-class NoReply(Exception):
+class NoHartReply(Exception):
     """The gateway is there, but gave no usable reply from the transmitter."""
 
 
@@ -59,7 +59,7 @@ class HartSession:
         self.requests = 0
         self.failures = 0
         self.last_error = ""
-        self._channel: Channel | None = None
+        self._channel: HartSocket | None = None
         self._keeper: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
         self._sequence = 0
@@ -71,13 +71,13 @@ class HartSession:
     def connected(self) -> bool:
         return self._channel is not None and self._channel.is_open
 
-    async def transact(self, request: Request) -> Reply:
+    async def transact(self, request: HartRequest) -> Reply:
         """The transmitter's reply, whatever its response code. Raises LinkDown or NoReply."""
         async with self._turn:
             self.requests += 1
             try:
                 return await self._pass_through(request)
-            except (LinkDown, NoReply) as error:
+            except (SessionDown, NoHartReply) as error:
                 self.failures += 1
                 self.last_error = str(error)
                 raise
@@ -91,56 +91,56 @@ class HartSession:
             if channel := self._channel:
                 try:
                     with suppress(OSError):
-                        await self._exchange(channel, Service.CLOSE)
+                        await self._exchange(channel, MessageId.CLOSE)
                 finally:
                     channel.close()
             if keeper:
                 await asyncio.wait([keeper])
 
-    async def _pass_through(self, request: Request) -> Reply:
+    async def _pass_through(self, request: HartRequest) -> Reply:
         # A gateway may have forgotten the session. Commands only read, so asking again is safe.
         for _ in range(2):
             channel = await self._open_channel()
             try:
-                message = await self._exchange(channel, Service.PASS_THROUGH, request)
+                message = await self._exchange(channel, MessageId.PASS_THROUGH, request)
                 return decode_reply(message.body)
             except ProtocolError as error:
-                raise NoReply(str(error)) from None
+                raise NoHartReply(str(error)) from None
             except OSError as error:
                 cause = self._explain(error)
                 if await self._still_alive(channel):
                     break
-        raise NoReply(cause)
+        raise NoHartReply(cause)
 
-    async def _open_channel(self) -> Channel:
+    async def _open_channel(self) -> HartSocket:
         if self._channel and self._channel.is_open:
             return self._channel
         if monotonic() < self._next_opening:
-            raise LinkDown(self.last_error)
+            raise SessionDown(self.last_error)
         try:
             channel, inactivity = await self._initiate()
         except (OSError, UnicodeError, ProtocolError) as error:
             self._next_opening = monotonic() + self._back_off
             self._back_off = min(2 * self._back_off, _LONGEST_BACK_OFF)
             where = f"{self.host}:{self.port} ({self.transport})"
-            raise LinkDown(f"no HART-IP session with {where}: {self._explain(error)}") from None
+            raise SessionDown(f"no HART-IP session with {where}: {self._explain(error)}") from None
         self._channel, self._back_off = channel, _FIRST_BACK_OFF
         if self._keeper:
             self._keeper.cancel()
         self._keeper = asyncio.create_task(self._keep_alive(channel, inactivity))
         return channel
 
-    async def _initiate(self) -> tuple[Channel, float]:
+    async def _initiate(self) -> tuple[HartSocket, float]:
         async with asyncio.timeout(self.timeout):
             channel = await open_channel(self.host, self.port, self.transport)
         try:
-            granted = await self._exchange(channel, Service.INITIATE)
+            granted = await self._exchange(channel, MessageId.INITIATE)
             return channel, decode_initiate(granted.body) or _ASKED_INACTIVITY
         except BaseException:
             channel.close()
             raise
 
-    async def _keep_alive(self, channel: Channel, inactivity: float) -> None:
+    async def _keep_alive(self, channel: HartSocket, inactivity: float) -> None:
         period = max(inactivity / 3, _SHORTEST_KEEP_ALIVE)
         while channel.is_open:
             await asyncio.sleep(self._last_sent + period - monotonic())
@@ -149,27 +149,27 @@ class HartSession:
                 if due and not await self._still_alive(channel):
                     self.last_error = "the gateway did not answer a keep-alive"
 
-    async def _still_alive(self, channel: Channel) -> bool:
+    async def _still_alive(self, channel: HartSocket) -> bool:
         """Tells a silent transmitter from a dead session, which it closes."""
         try:
-            await self._exchange(channel, Service.KEEP_ALIVE)
+            await self._exchange(channel, MessageId.KEEP_ALIVE)
         except OSError:
             channel.close()
         return channel.is_open
 
     async def _exchange(
-        self, channel: Channel, service: Service, request: Request | None = None
-    ) -> Message:
+        self, channel: HartSocket, service: MessageId, request: HartRequest | None = None
+    ) -> HartMessage:
         body = request.encode() if request else b""
-        if service is Service.INITIATE:
+        if service is MessageId.INITIATE:
             body = encode_initiate(_ASKED_INACTIVITY)
         self._sequence = (self._sequence + 1) % 0x10000
         self._last_sent = monotonic()
-        sent = Message(Kind.REQUEST, service, 0, self._sequence, body)
+        sent = HartMessage(MessageKind.REQUEST, service, 0, self._sequence, body)
         async with asyncio.timeout(self.timeout):
             answer = await channel.ask(sent, lambda message: _answers(message, sent, request))
-        if answer.kind != Kind.RESPONSE or answer.status not in (0, _NEAREST_VALUE_USED):
-            known = _REFUSALS.get(answer.status) if service is Service.INITIATE else None
+        if answer.kind != MessageKind.RESPONSE or answer.status not in (0, _NEAREST_VALUE_USED):
+            known = _REFUSALS.get(answer.status) if service is MessageId.INITIATE else None
             reason = known or f"message type {answer.kind}, status {answer.status}"
             raise ConnectionError(f"the gateway refused: {reason}")
         return answer
@@ -182,11 +182,11 @@ class HartSession:
         return str(error)
 
 
-def _answers(message: Message, sent: Message, request: Request | None) -> bool:
+def _answers(message: HartMessage, sent: HartMessage, request: HartRequest | None) -> bool:
     if message.sequence != sent.sequence:
         return False
-    if message.kind != Kind.RESPONSE:
-        return message.kind in (Kind.ERROR, Kind.NAK)
+    if message.kind != MessageKind.RESPONSE:
+        return message.kind in (MessageKind.ERROR, MessageKind.NAK)
     if message.service != sent.service:
         return False
     if request:

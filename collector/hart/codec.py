@@ -20,7 +20,7 @@ class ProtocolError(Exception):
     """The bytes are not HART."""
 
 
-class Kind(IntEnum):
+class MessageKind(IntEnum):
     REQUEST = 0
     RESPONSE = 1
     PUBLISH = 2
@@ -28,7 +28,7 @@ class Kind(IntEnum):
     NAK = 15
 
 
-class Service(IntEnum):
+class MessageId(IntEnum):
     INITIATE = 0
     CLOSE = 1
     KEEP_ALIVE = 2
@@ -36,7 +36,7 @@ class Service(IntEnum):
 
 
 @dataclass(frozen=True)
-class Message:
+class HartMessage:
     """`kind` and `service` stay plain numbers, so that unknown ones can be passed over."""
 
     kind: int
@@ -60,7 +60,7 @@ class Deframer:
     def feed(self, data: bytes) -> None:
         self._buffer += data
 
-    def next_message(self) -> Message | None:
+    def next_message(self) -> HartMessage | None:
         """None until a whole message is there. After an error the stream is beyond use."""
         if len(self._buffer) < _HEADER.size:
             return None
@@ -71,7 +71,7 @@ class Deframer:
             return None
         body = bytes(self._buffer[_HEADER.size : length])
         del self._buffer[:length]
-        return Message(kind & 0x0F, service, status, sequence, body)
+        return HartMessage(kind & 0x0F, service, status, sequence, body)
 
 
 def encode_initiate(inactivity: float) -> bytes:
@@ -87,7 +87,7 @@ def decode_initiate(body: bytes) -> float:
 
 
 @dataclass(frozen=True)
-class Request:
+class HartRequest:
     """`address` is one byte (a polling address) or five (a unique address)."""
 
     address: bytes

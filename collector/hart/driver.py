@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gasledger.collector.driver import Poll, Sample
+from gasledger.collector.driver import PointValue, Poll
 from gasledger.config.field.links import Link
 from gasledger.config.field.sources import Source
 from gasledger.config.field.wiring import Point
@@ -26,7 +26,7 @@ class HartDriver:
     def prepare(self, points: Sequence[Point]) -> Poll:
         variables = [_hart_point(point) for point in points]
 
-        async def poll() -> list[Sample]:
+        async def poll() -> list[PointValue]:
             return [
                 (point.conversion.to_si(read.value), read.quality, read.error, read.raw)
                 for point, read in zip(points, await self._poller.read(variables), strict=True)

@@ -11,10 +11,10 @@ from gasledger.config.field.quality import Quality
 from gasledger.config.units import Dimension, find_unit
 
 from . import status
-from .client import HartSession, LinkDown, NoReply
+from .client import HartSession, NoHartReply, SessionDown
 from .codec import ProtocolError, bare_address
 from .commands import DYNAMIC_CODES
-from .transmitter import Refused, Sample, Samples, Transmitter
+from .transmitter import CommandRefused, HartTransmitter, VariableReplies, VariableReply
 from .units import to_si, unit_name
 
 _FAILURES_TO_DEMOTE = 2
@@ -97,7 +97,7 @@ class HartValue:
 
 @dataclass
 class _Standing:
-    transmitter: Transmitter | None = None
+    transmitter: HartTransmitter | None = None
     failures: int = 0
     last_failure: HartValue | None = None
     rest: float = 0.0
@@ -147,9 +147,9 @@ class HartPoller:
             if not failure:
                 try:
                     values |= await self._read_transmitter(address, standing, group)
-                except LinkDown as error:
+                except SessionDown as error:
                     failure = link_failure = HartValue(math.nan, Quality.NO_REPLY, "", str(error))
-                except (NoReply, Refused, ProtocolError) as error:
+                except (NoHartReply, CommandRefused, ProtocolError) as error:
                     failure = self._record_failure(address, standing, error)
             if failure:
                 values |= dict.fromkeys(group, failure)
@@ -158,7 +158,7 @@ class HartPoller:
     async def _read_transmitter(
         self, address: HartAddress, standing: _Standing, points: list[HartPoint]
     ) -> dict[HartPoint, HartValue]:
-        transmitter = standing.transmitter or await Transmitter.identify(
+        transmitter = standing.transmitter or await HartTransmitter.identify(
             self._session, address.octets
         )
         standing.transmitter = transmitter
@@ -176,26 +176,30 @@ class HartPoller:
             first = _FIRST_REST_IN_TIMEOUTS * self._session.timeout
             standing.rest = max(first, min(2 * standing.rest, _LONGEST_REST))
             standing.rests_until = monotonic() + standing.rest
-        quality = Quality.REFUSED if isinstance(error, Refused) else Quality.NO_REPLY
+        quality = Quality.REFUSED if isinstance(error, CommandRefused) else Quality.NO_REPLY
         standing.last_failure = HartValue(math.nan, quality, "", f"HART device {address}: {error}")
         return standing.last_failure
 
 
-async def _additional_status(transmitter: Transmitter, samples: Samples) -> tuple[str, bool]:
+async def _additional_status(
+    transmitter: HartTransmitter, samples: VariableReplies
+) -> tuple[str, bool]:
     """Its text, and whether the transmitter simulates. Failing to get it costs no value."""
-    replies = (sample.reply for sample in samples.values() if isinstance(sample, Sample))
+    replies = (sample.reply for sample in samples.values() if isinstance(sample, VariableReply))
     if not any(reply.device_status & status.MORE_STATUS for reply in replies):
         return "", False
     try:
         more = await transmitter.more_status()
-    except (LinkDown, NoReply, Refused, ProtocolError) as error:
+    except (SessionDown, NoHartReply, CommandRefused, ProtocolError) as error:
         return f"its additional status could not be read ({error})", False
     if more is None:
         return "it announces additional status, but does not give it", False
     return status.describe_more_status(more), status.is_simulating(more)
 
 
-def _to_value(point: HartPoint, sample: Sample | str, remark: str, simulating: bool) -> HartValue:
+def _to_value(
+    point: HartPoint, sample: VariableReply | str, remark: str, simulating: bool
+) -> HartValue:
     value, raw = math.nan, ""
     if isinstance(sample, str):
         quality, cause = Quality.REFUSED, sample

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from time import monotonic
 
 from . import commands, status
-from .client import HartSession, NoReply
-from .codec import ProtocolError, Reply, Request
+from .client import HartSession, NoHartReply
+from .codec import HartRequest, ProtocolError, Reply
 from .commands import DYNAMIC_CODES, PV, Identity, MoreStatus, Variable
 
 _FEWEST_TRIES = 3
@@ -15,7 +15,7 @@ _STATUS_REST = 30.0
 _WARNINGS = (status.UPDATE_FAILURE, status.DYNAMIC_INSTEAD, status.TRUNCATED)
 
 
-class Refused(Exception):
+class CommandRefused(Exception):
     def __init__(self, reply: Reply) -> None:
         cause = status.describe_response(reply.response_code)
         super().__init__(f"command {reply.command} was refused: {cause}")
@@ -23,16 +23,16 @@ class Refused(Exception):
 
 
 @dataclass(frozen=True)
-class Sample:
+class VariableReply:
     variable: Variable
     reply: Reply
 
 
 # By variable code: the sample, or why the transmitter does not give it.
-Samples = dict[int, Sample | str]
+VariableReplies = dict[int, VariableReply | str]
 
 
-class Transmitter:
+class HartTransmitter:
     """Methods raise LinkDown, NoReply, Refused or ProtocolError."""
 
     def __init__(self, session: HartSession, identity: Identity) -> None:
@@ -45,15 +45,15 @@ class Transmitter:
         self._unselectable = set(DYNAMIC_CODES.values()) if identity.revision < 7 else set()
 
     @classmethod
-    async def identify(cls, session: HartSession, address: bytes) -> "Transmitter":
-        reply = await _command(session, Request(address, commands.READ_IDENTITY))
+    async def identify(cls, session: HartSession, address: bytes) -> "HartTransmitter":
+        reply = await _command(session, HartRequest(address, commands.READ_IDENTITY))
         identity = commands.decode_identity(reply.data)
         if len(address) == 5:
             identity = replace(identity, unique_address=address)
         return cls(session, identity)
 
-    async def read(self, codes: list[int]) -> Samples:
-        samples: Samples = {}
+    async def read(self, codes: list[int]) -> VariableReplies:
+        samples: VariableReplies = {}
         together = [code for code in codes if code not in self._unselectable]
         await self._read_slots(together, samples)
         left = [code for code in codes if code not in samples]
@@ -73,12 +73,12 @@ class Transmitter:
             return None
         try:
             reply = await self._ask_if_supported(commands.READ_MORE_STATUS)
-        except (NoReply, Refused):
+        except (NoHartReply, CommandRefused):
             self._status_rests_until = monotonic() + _STATUS_REST
             raise
         return commands.decode_more_status(reply.data, self._revision) if reply else None
 
-    async def _read_slots(self, codes: list[int], samples: Samples) -> None:
+    async def _read_slots(self, codes: list[int], samples: VariableReplies) -> None:
         """Leaves out of `samples` what command 3 may still give."""
         most = 8 if self._revision >= 7 else 4
         while batch := codes[:most]:
@@ -87,8 +87,8 @@ class Transmitter:
                 if reply is None:
                     return
                 if reply.response_code == status.DYNAMIC_INSTEAD:
-                    raise Refused(reply)
-            except Refused as refusal:
+                    raise CommandRefused(reply)
+            except CommandRefused as refusal:
                 if refusal.code not in (status.INVALID_SELECTION, status.DYNAMIC_INSTEAD):
                     raise
                 if len(batch) > 1:
@@ -101,10 +101,10 @@ class Transmitter:
                 continue
             variables = commands.decode_slots(reply.data).variables
             for code, variable in zip(batch, variables, strict=False):
-                self._take_slot(code, Sample(variable, reply), samples)
+                self._take_slot(code, VariableReply(variable, reply), samples)
             codes = codes[min(len(variables), len(batch)) :]  # a reply may be truncated
 
-    def _take_slot(self, code: int, sample: Sample, samples: Samples) -> None:
+    def _take_slot(self, code: int, sample: VariableReply, samples: VariableReplies) -> None:
         variable = sample.variable
         dynamic = code in DYNAMIC_CODES.values()
         if variable.unit_code == status.UNIT_NOT_USED:
@@ -116,25 +116,28 @@ class Transmitter:
             raise ProtocolError(f"asked for variable {code} and got {variable.code}")
         samples[code] = replace(sample, variable=replace(variable, code=code))
 
-    async def _read_dynamic(self) -> Samples:
+    async def _read_dynamic(self) -> VariableReplies:
         if reply := await self._ask_if_supported(commands.READ_DYNAMIC):
-            return {v.code: Sample(v, reply) for v in commands.decode_dynamic(reply.data).variables}
-        reply = await _command(self._session, Request(self._address, commands.READ_PRIMARY))
-        return {PV: Sample(commands.decode_primary(reply.data), reply)}
+            return {
+                v.code: VariableReply(v, reply)
+                for v in commands.decode_dynamic(reply.data).variables
+            }
+        reply = await _command(self._session, HartRequest(self._address, commands.READ_PRIMARY))
+        return {PV: VariableReply(commands.decode_primary(reply.data), reply)}
 
     async def _ask_if_supported(self, command: int, data: bytes = b"") -> Reply | None:
         if command in self._missing_commands:
             return None
         try:
-            return await _command(self._session, Request(self._address, command, data))
-        except Refused as refusal:
+            return await _command(self._session, HartRequest(self._address, command, data))
+        except CommandRefused as refusal:
             if refusal.code != status.NOT_IMPLEMENTED:
                 raise
             self._missing_commands.add(command)
             return None
 
 
-async def _command(session: HartSession, request: Request) -> Reply:
+async def _command(session: HartSession, request: HartRequest) -> Reply:
     """Asks again while the answer is "not now", for as long as one reply may take."""
     give_up = monotonic() + session.timeout
     tries, pause = 0, _FIRST_PAUSE
@@ -150,6 +153,6 @@ async def _command(session: HartSession, request: Request) -> Reply:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
         elif garbled or code == status.DELAYED_RESPONSE_DEAD:
-            raise NoReply(status.describe_response(code))
+            raise NoHartReply(status.describe_response(code))
         else:
-            raise Refused(reply)
+            raise CommandRefused(reply)

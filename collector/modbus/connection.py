@@ -108,7 +108,7 @@ class _Wire(asyncio.BufferedProtocol):
         reply.set_exception(NoReply(cause))
 
 
-class Connection:
+class ModbusConnection:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._loop = asyncio.get_running_loop()

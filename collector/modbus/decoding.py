@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import cache
 from math import isfinite, nan
 
-from gasledger.collector.driver import Sample
+from gasledger.collector.driver import PointValue
 from gasledger.config.field.quality import Quality
 from gasledger.config.field.registers import STRUCT_CODES, NumberType, Register
-from gasledger.config.field.requests import Limits, Span, plan_requests, spans_of
+from gasledger.config.field.requests import Limits, RegisterSpan, plan_requests, spans_of
 from gasledger.config.units import Unit
 
 from .frames import ModbusError, read_span
@@ -54,7 +54,7 @@ def _sentinel_bytes(kind: NumberType, codes: tuple[float, ...] | None) -> frozen
 class _Field:
     """One number's place among a plan's replies."""
 
-    def __init__(self, register: Register, conversion: Unit, spans: Sequence[Span]) -> None:
+    def __init__(self, register: Register, conversion: Unit, spans: Sequence[RegisterSpan]) -> None:
         places = [_place(span, spans) for span in spans_of(register)]
         positions = register.byte_positions
         self._span = spans_of(register)[0]
@@ -66,7 +66,7 @@ class _Field:
         self._sentinels = _sentinel_bytes(register.type, register.sentinels)
         self._factor, self._offset = conversion.factor, conversion.offset
 
-    def decode(self, replies: Sequence[bytes | ModbusError]) -> Sample:
+    def decode(self, replies: Sequence[bytes | ModbusError]) -> PointValue:
         reply = replies[self._reply]
         if not isinstance(reply, bytes):
             return nan, reply.quality, str(reply), b""
@@ -89,7 +89,7 @@ class _Field:
         return value, _GOOD, "", raw
 
 
-def _place(wanted: Span, spans: Sequence[Span]) -> tuple[int, slice]:
+def _place(wanted: RegisterSpan, spans: Sequence[RegisterSpan]) -> tuple[int, slice]:
     index = next(index for index, span in enumerate(spans) if span.holds(wanted))
     start = (wanted.address - spans[index].address) * wanted.width
     return index, slice(start, start + wanted.size)
@@ -108,5 +108,5 @@ class ReadPlan:
         self.requests = [read_span(span) for span in spans]
         self._fields = [_Field(register, conversion, spans) for register, conversion in wanted]
 
-    def decode(self, replies: Sequence[bytes | ModbusError]) -> list[Sample]:
+    def decode(self, replies: Sequence[bytes | ModbusError]) -> list[PointValue]:
         return [field.decode(replies) for field in self._fields]

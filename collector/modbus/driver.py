@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
-from gasledger.collector.driver import Poll, Sample
+from gasledger.collector.driver import PointValue, Poll
 from gasledger.config.field.links import Link
-from gasledger.config.field.requests import LinkLimits, Span
+from gasledger.config.field.requests import LinkLimits, RegisterSpan
 from gasledger.config.field.wiring import Point, WiredDevice
 
-from .connection import Connection
+from .connection import ModbusConnection
 from .decoding import ReadPlan
 from .frames import LinkDown, LinkLost, ModbusError, NoReply, Refused, Request, reply_data
 from .late_replies import LateReplies
@@ -30,7 +30,7 @@ class _Unit:
     cause: str = ""
     rest: float = 0.0
     rests_until: float = 0.0
-    readable: Span = Span("holding", 2, 0, 1)  # noqa: RUF009 (immutable)
+    readable: RegisterSpan = RegisterSpan("holding", 2, 0, 1)  # noqa: RUF009 (immutable)
     late: LateReplies | None = None
 
 
@@ -38,7 +38,7 @@ class ModbusDriver:
     def __init__(self, link: Link) -> None:
         self.link = link
         self.limits = LinkLimits(link, ())
-        self._connection = Connection(link)
+        self._connection = ModbusConnection(link)
         self._unnumbered = link.protocol != "modbus-tcp"
         self._frame_gap = link.frame_gap if link.protocol == "modbus-rtu" else 0.0
         self._units: dict[int, _Unit] = {}
@@ -70,7 +70,7 @@ class ModbusDriver:
         order = [index for own in by_unit.values() for index in own]
         positions = [order.index(index) for index in range(len(points))]
 
-        async def poll_each() -> list[Sample]:
+        async def poll_each() -> list[PointValue]:
             samples = [sample for poll in polls for sample in await poll()]
             return [samples[position] for position in positions]
 
@@ -108,7 +108,7 @@ class ModbusDriver:
         merged = plan = ReadPlan(wanted, self.limits[unit_id])
         split_until = 0.0
 
-        async def poll() -> list[Sample]:
+        async def poll() -> list[PointValue]:
             nonlocal plan, split_until
             if plan is not merged and monotonic() > split_until:
                 plan = merged

@@ -7,7 +7,7 @@ from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from gasledger.config.field.quality import Quality
-from gasledger.config.field.requests import Span
+from gasledger.config.field.requests import RegisterSpan
 
 READ_FUNCTIONS = {"holding": 3, "input": 4}
 EVENT_SIZE = 20
@@ -61,7 +61,7 @@ class Request(NamedTuple):
     pdu: bytes
     size: int | None  # data bytes in the reply; None for any number of whole events
     subject: str
-    span: Span | None = None  # set for a plain read, which is safe to repeat
+    span: RegisterSpan | None = None  # set for a plain read, which is safe to repeat
 
     def is_answered_by(self, reply: bytes) -> bool:
         function = self.pdu[0]
@@ -74,7 +74,7 @@ class Request(NamedTuple):
         return reply[1] % EVENT_SIZE == 0 if self.size is None else reply[1] == self.size
 
 
-def read_span(span: Span) -> Request:
+def read_span(span: RegisterSpan) -> Request:
     pdu = _HEAD.pack(READ_FUNCTIONS[span.table], span.address, span.length)
     return Request(pdu, span.size, str(span), span)
 
@@ -92,7 +92,7 @@ def set_coil(address: int) -> Request:
     return Request(_HEAD.pack(_WRITE_COIL, address, 0xFF00), 0, f"the write to coil {address}")
 
 
-def write_span(span: Span, data: bytes) -> Request:
+def write_span(span: RegisterSpan, data: bytes) -> Request:
     pdu = _HEAD.pack(_WRITE_REGISTERS, span.address, span.length) + bytes([len(data)]) + data
     return Request(pdu, 0, f"the write to {span}")
 

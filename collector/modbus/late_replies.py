@@ -7,7 +7,7 @@ of a length that no outstanding reply has. Once the marker is answered, nothing 
 
 from itertools import count
 
-from gasledger.config.field.requests import Span
+from gasledger.config.field.requests import RegisterSpan
 
 from .frames import EVENT_SIZE, READ_FUNCTIONS, Request, read_span
 
@@ -36,7 +36,7 @@ class LateReplies:
     def marker_answered(self) -> None:
         self._requests, self._markers = self._markers, {}
 
-    def marker_before(self, request: Request, readable: Span, now: float) -> Request | None:
+    def marker_before(self, request: Request, readable: RegisterSpan, now: float) -> Request | None:
         self._requests = {shape: end for shape, end in self._requests.items() if end > now}
         self._markers = {shape: end for shape, end in self._markers.items() if end > now}
         wanted = _shape(request)

@@ -10,8 +10,8 @@ from gasledger.compute.arrays import Array, Constant, set_flag
 from gasledger.compute.flags import Flag
 from gasledger.compute.gas.properties import Fluid
 
-from .screening import Channels, Conditions, Inputs, screen
-from .solver import LEAST_CLEARANCE, Device, Flow, limit_flags, solve_flow
+from .screening import Channels, FlowConditions, Inputs, screen
+from .solver import LEAST_CLEARANCE, Flow, PrimaryDevice, limit_flags, solve_flow
 from .uncertainty import Budget, uncertainty_budget
 
 
@@ -37,11 +37,11 @@ class Results:
 class Calculation(NamedTuple):
     """What samples are computed with."""
 
-    device: Device
+    device: PrimaryDevice
     channels: Channels
     fluid: Callable[[Array, Array, Constant], Fluid]  # of pressure, temperature and humidity
 
-    def solve(self, at: Conditions) -> tuple[Flow, Budget]:
+    def solve(self, at: FlowConditions) -> tuple[Flow, Budget]:
         def working(values: Constant) -> Array:
             return np.asarray(values, self.device.hardware.bore.dtype)
 

@@ -12,7 +12,7 @@ from gasledger.compute.gas.composition import Composition
 from gasledger.compute.gas.properties import Gas, design_humidity
 from gasledger.compute.spec import MeterSpec
 
-from .screening import Conditions, edge_radius_at, range_flags
+from .screening import FlowConditions, edge_radius_at, range_flags
 from .solver import Flow, limit_flags, pressure_loss
 from .uncertainty import Budget
 
@@ -56,7 +56,7 @@ def operating_point(
     with np.errstate(all="ignore"):
         error = np.where(dp <= channels.low_switch, channels.low_error, channels.dp_error)
         radius = np.broadcast_to(edge_radius_at(channels, seconds), dp.shape)
-        flow, budget = calculation.solve(Conditions(dp, error, p, t, humidity, radius))
+        flow, budget = calculation.solve(FlowConditions(dp, error, p, t, humidity, radius))
         flags = limit_flags(device, flow)
         range_flags(channels, p, t, flags)
         set_flag(flags, ~np.isfinite(flow.standard_flow + budget.complete), Flag.NO_SOLUTION)

@@ -115,7 +115,7 @@ def make_channels(spec: MeterSpec, beyond_model: bool = False) -> Channels:
     return Channels._make(np.array(values, np.float64))  # None becomes NaN
 
 
-class Conditions(NamedTuple):
+class FlowConditions(NamedTuple):
     dp: Array
     dp_error: Constant
     pressure: Array  # absolute
@@ -125,7 +125,7 @@ class Conditions(NamedTuple):
 
 
 class Screened(NamedTuple):
-    conditions: Conditions
+    conditions: FlowConditions
     flowing: Array  # above the cut-off, with every input present
     stopped: Array  # below the cut-off
     flags: Array
@@ -198,5 +198,5 @@ def screen(c: Channels, inputs: Inputs) -> Screened:
     if some(idle := ~flowing):
         # As NaN they cost the model nothing, and leave the iteration at once.
         pressure[idle] = np.nan
-    conditions = Conditions(dp, dp_error, pressure, temperature, humidity, radius)
+    conditions = FlowConditions(dp, dp_error, pressure, temperature, humidity, radius)
     return Screened(conditions, flowing, stopped, flags)

@@ -26,7 +26,7 @@ _MOST_ITERATIONS = 24
 _LIMIT_SLACK = 1e-6  # a size exactly on a limit is within it, however it was rounded
 
 
-class Device(NamedTuple):
+class PrimaryDevice(NamedTuple):
     """The element in its pipe. The precision of `hardware` is that of the arithmetic."""
 
     primary: Primary
@@ -35,12 +35,12 @@ class Device(NamedTuple):
     columns: Array | None = None  # in a fleet, each sample's column of `guesses`
 
 
-def make_device(spec: MeterSpec, values: Array) -> Device:
+def make_primary_device(spec: MeterSpec, values: Array) -> PrimaryDevice:
     """From the result of hardware_values."""
     primary, hardware = ELEMENTS[spec.element.kind], Hardware._make(values)
     # Without what the gas decides, like meters and each meter's analyses share one table.
     bare = hardware._replace(standard_density=0, density_uncertainty=0, exponent_uncertainty=0)
-    return Device(primary, hardware, guess_table(primary, bare, spec.design.temperature))
+    return PrimaryDevice(primary, hardware, guess_table(primary, bare, spec.design.temperature))
 
 
 class Flow(NamedTuple):
@@ -121,7 +121,7 @@ def _iterate(
 
 
 def _solve_at(
-    device: Device,
+    device: PrimaryDevice,
     dp: Array,
     pressure: Array,
     temperature: Array,
@@ -169,7 +169,7 @@ def pressure_loss(primary: Primary, flow: Flow, dp: Array) -> Array:
 
 
 def solve_flow(
-    device: Device,
+    device: PrimaryDevice,
     dp: Array,
     pressure: Array,
     temperature: Array,
@@ -192,7 +192,7 @@ def solve_flow(
     return flow._replace(clearance=np.minimum(clearance, flow.clearance))
 
 
-def limit_flags(device: Device, flow: Flow) -> Array:
+def limit_flags(device: PrimaryDevice, flow: Flow) -> Array:
     """The element's limits of use that each sample breaks, and saturation."""
     primary, shape, flags = device.primary, flow.geometry, np.zeros(len(flow.reynolds), np.uint32)
     for value, (low, high), flag in (

@@ -6,7 +6,7 @@ import numpy as np
 
 from gasledger.compute.arrays import Array, Constant
 
-from .solver import Device, Flow
+from .solver import Flow, PrimaryDevice
 
 _DIAMETER_UNCERTAINTY = 0.1
 _BORE_UNCERTAINTY = 0.02
@@ -31,7 +31,9 @@ class Budget(NamedTuple):
     complete: Array
 
 
-def uncertainty_budget(device: Device, flow: Flow, u_dp: Array, u_p: Array, u_t: Array) -> Budget:
+def uncertainty_budget(
+    device: PrimaryDevice, flow: Flow, u_dp: Array, u_p: Array, u_t: Array
+) -> Budget:
     """u_dp, u_p and u_t are the inputs' relative standard uncertainties, in %."""
     primary, h, shape, square = device.primary, device.hardware, flow.geometry, np.square
     u_computer = 0.5 * h.computer_error

@@ -9,7 +9,7 @@ from gasledger.compute.dp.calculation import Calculation, Results
 from gasledger.compute.dp.elements import ELEMENTS, Primary
 from gasledger.compute.dp.geometry import Hardware
 from gasledger.compute.dp.screening import Channels, Inputs
-from gasledger.compute.dp.solver import Device
+from gasledger.compute.dp.solver import PrimaryDevice
 from gasledger.compute.spec import ElementKind
 
 from .meter import BLOCK, PreparedMeter, recalculate_rows
@@ -46,7 +46,7 @@ class _Group:
         surface = Surface(self._coefficients, self._bounds, self._lengths, self._wet)
         hardware = Hardware._make(self._hardware.take(columns, -1))
         return Calculation(
-            Device(self._primary, hardware, self._guesses, columns),
+            PrimaryDevice(self._primary, hardware, self._guesses, columns),
             Channels._make(self._channels.take(columns, -1)),
             partial(surface.fluid, meters=columns),
         )
@@ -62,7 +62,7 @@ def _with_column(table: Array, column: int, values: Array) -> Array:
     return table
 
 
-class Fleet:
+class FleetCalculator:
     """Meters by index. Not safe for `set` in one thread while another calculates."""
 
     def __init__(self, size: int) -> None:

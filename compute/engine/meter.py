@@ -8,7 +8,7 @@ from gasledger.compute.arrays import Array, blocks
 from gasledger.compute.dp.calculation import Calculation, Results
 from gasledger.compute.dp.geometry import Hardware, hardware_values
 from gasledger.compute.dp.screening import Inputs, make_channels
-from gasledger.compute.dp.solver import make_device
+from gasledger.compute.dp.solver import make_primary_device
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.gas.properties import Gas
 from gasledger.compute.spec import MeterSpec
@@ -38,7 +38,7 @@ def exact_calculation(spec: MeterSpec, gas: Gas) -> Calculation:
         gas.isentropic_exponent_uncertainty_pct,
     )
     return Calculation(
-        make_device(spec, hardware), make_channels(spec, gas.beyond_range), gas.fluid
+        make_primary_device(spec, hardware), make_channels(spec, gas.beyond_range), gas.fluid
     )
 
 

@@ -12,7 +12,7 @@ from gasledger.compute.arrays import Array, Constant, horner
 from gasledger.compute.dp.calculation import Calculation
 from gasledger.compute.dp.geometry import hardware_values
 from gasledger.compute.dp.screening import Inputs, make_channels
-from gasledger.compute.dp.solver import make_device
+from gasledger.compute.dp.solver import make_primary_device
 from gasledger.compute.engine.meter import run_in_blocks
 from gasledger.compute.errors import InputError
 from gasledger.compute.gas.composition import Composition
@@ -146,7 +146,7 @@ def computer_flow(spec: MeterSpec, coefficient_set: CoefficientSet, inputs: Inpu
         return Fluid(held.density(p, t), held.isentropic_exponent(p, t), held.viscosity(p, t) / 1e6)
 
     calculation = Calculation(
-        make_device(spec, hardware_values(spec, held.standard_density)),
+        make_primary_device(spec, hardware_values(spec, held.standard_density)),
         make_channels(replace(spec, gas=GasSettings())),
         fluid,
     )

@@ -59,7 +59,7 @@ class EventLog(Section):
     stamp_order: Literal["time-date", "date-time"] = "time-date"
 
 
-class Polynomial(Section):
+class PolynomialRegisters(Section):
     """float32 coefficients, row after row, highest powers first."""
 
     address: Address
@@ -69,13 +69,13 @@ class Polynomial(Section):
 
 class CoefficientBlock(Section):
     order: ByteOrder = "ABCD"
-    density: Polynomial
-    isentropic_exponent: Polynomial
-    viscosity: Polynomial
+    density: PolynomialRegisters
+    isentropic_exponent: PolynomialRegisters
+    viscosity: PolynomialRegisters
     standard_density: Address
 
 
-class Analysis(Section):
+class AnalysisRegisters(Section):
     marker: Register | None = None
     stamp: Stamp | None = None
     ready: StatusWord | None = None
@@ -104,7 +104,7 @@ class Profile(Section):
     archives: dict[Period, Archive] = Field(default_factory=dict)
     events: EventLog | None = None
     coefficients: CoefficientBlock | None = None
-    analysis: Analysis | None = None
+    analysis: AnalysisRegisters | None = None
 
     def coefficient_registers(self) -> list[Register]:
         """One register for each number of the set: the three polynomials, then the density."""

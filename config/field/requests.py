@@ -8,7 +8,7 @@ from .registers import Register, Table
 from .wiring import WiredDevice
 
 
-class Span(NamedTuple):
+class RegisterSpan(NamedTuple):
     """Consecutive registers of `width` bytes each."""
 
     table: Table
@@ -20,7 +20,7 @@ class Span(NamedTuple):
     def size(self) -> int:
         return self.length * self.width
 
-    def holds(self, other: "Span") -> bool:
+    def holds(self, other: "RegisterSpan") -> bool:
         inside = self.address <= other.address <= self.address + self.length - other.length
         return inside and self[:2] == other[:2]
 
@@ -66,15 +66,15 @@ def devices_by_link(devices: Mapping[str, WiredDevice]) -> dict[str, list[WiredD
     return grouped
 
 
-def spans_of(register: Register) -> list[Span]:
+def spans_of(register: Register) -> list[RegisterSpan]:
     """The span of the number, then that of its status word if it has one."""
-    spans = [Span(register.table, register.width, register.address, register.count)]
+    spans = [RegisterSpan(register.table, register.width, register.address, register.count)]
     if register.status:
-        spans.append(Span(register.table, 2, register.status.address, 1))
+        spans.append(RegisterSpan(register.table, 2, register.status.address, 1))
     return spans
 
 
-def plan_requests(registers: Iterable[Register], limits: Limits) -> list[Span]:
+def plan_requests(registers: Iterable[Register], limits: Limits) -> list[RegisterSpan]:
     """Neighbours share a request, and no number is ever split between two.
 
     A status word within the request size travels with its value, whatever lies between them,
@@ -91,8 +91,10 @@ def plan_requests(registers: Iterable[Register], limits: Limits) -> list[Span]:
     return merge_spans(wanted, limits.max_registers, limits.max_gap)
 
 
-def merge_spans(spans: Iterable[Span], max_registers: int, max_gap: int) -> list[Span]:
-    merged: list[Span] = []
+def merge_spans(
+    spans: Iterable[RegisterSpan], max_registers: int, max_gap: int
+) -> list[RegisterSpan]:
+    merged: list[RegisterSpan] = []
     for span in sorted(spans):
         if merged and merged[-1][:2] == span[:2]:
             last = merged[-1]
@@ -109,6 +111,6 @@ def merge_spans(spans: Iterable[Span], max_registers: int, max_gap: int) -> list
 _STATUS_REACH = 9
 
 
-def _joined(first: Span, second: Span) -> Span:
+def _joined(first: RegisterSpan, second: RegisterSpan) -> RegisterSpan:
     end = max(first.address + first.length, second.address + second.length)
     return first._replace(length=end - first.address)

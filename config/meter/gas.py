@@ -50,7 +50,7 @@ class Humidity(Section):
         return {**written, "value": value / 100 if relative else value}
 
 
-class Gas(Section):
+class GasSection(Section):
     model: spec.GasModel = "mr113"
     composition: MolePercents
     sum_tolerance: Annotated[Percent, Field(le=10)] = 1.0

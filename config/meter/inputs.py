@@ -40,7 +40,7 @@ def _accuracy(dimension: Dimension) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
-class Stage(Section):
+class StageSection(Section):
     accuracy: Percent
     square_root: bool = False
 
@@ -49,10 +49,10 @@ class SourceOnly(Section):
     source: Source
 
 
-class Transmitter(Section):
+class TransmitterSection(Section):
     range: PressureRange
     accuracy: Annotated[tuple[float, bool], _accuracy("pressure")]
-    stages: tuple[Stage, ...] = ()
+    stages: tuple[StageSection, ...] = ()
     frozen_after: Duration | None = None
     source: Source | None = None  # none for a meter whose samples are only imported
 
@@ -63,7 +63,7 @@ class Transmitter(Section):
         return spec.Transmitter(low, high, error, stages)
 
 
-class DpInput(Transmitter):
+class DpInput(TransmitterSection):
     cutoff: Annotated[Pressure, Field(ge=0)] = 0.0
     frozen_after: Duration | None = 900.0
 
@@ -74,11 +74,11 @@ class DpInput(Transmitter):
         return self
 
 
-class LowDpInput(Transmitter):
+class LowDpInput(TransmitterSection):
     switch_at: Percent = 90.0
 
 
-class PressureInput(Transmitter):
+class PressureInput(TransmitterSection):
     kind: Literal["absolute", "gauge"]
     atmospheric_pressure: PositivePressure | None = None
     atmospheric_accuracy: Annotated[Pressure, Field(ge=0)] = 2000.0
@@ -97,13 +97,13 @@ class PressureInput(Transmitter):
         return self
 
 
-class TemperatureInput(Transmitter):
+class TemperatureInput(TransmitterSection):
     range: TemperatureRange
     accuracy: Annotated[tuple[float, bool], _accuracy("temperature difference")]
     position: Literal["upstream", "downstream"] = "upstream"
 
 
-class Inputs(Section):
+class InputsSection(Section):
     dp: DpInput
     pressure: PressureInput
     temperature: TemperatureInput

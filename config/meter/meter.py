@@ -21,8 +21,8 @@ from gasledger.config.parsing.base import (
 )
 from gasledger.config.units import parse_quantity
 
-from .gas import Gas
-from .inputs import Inputs, PressureRange, TemperatureRange
+from .gas import GasSection
+from .inputs import InputsSection, PressureRange, TemperatureRange
 from .straight_lengths import StraightLengths
 
 # Smoothing must forget its past within the stretch that a recalculation reads before a sample.
@@ -52,7 +52,7 @@ def _day(written: Any) -> date:
 Material = Annotated[spec.Material, PlainValidator(_material)]
 
 
-class Element(Section):
+class ElementSection(Section):
     type: spec.ElementKind
     taps: spec.Taps | None = None
     bore: Length
@@ -80,7 +80,7 @@ class Element(Section):
         )
 
 
-class Pipe(Section):
+class PipeSection(Section):
     diameter: Length
     material: Material
     roughness: Length
@@ -106,7 +106,7 @@ class Additions(Section):
     pipe_steps: Percent = 0.0
 
 
-class Design(Section):
+class DesignSection(Section):
     pressure: PositivePressure
     temperature: Temperature
     pressure_range: PressureRange
@@ -163,12 +163,12 @@ class Meter(Section):
     standard: spec.FlowStandard = "gost-8.586"
     smoothing: Annotated[float, Field(ge=0, le=0.95)] = 0.0
     flow_computer: str | None = None
-    element: Element
-    pipe: Pipe
-    gas: Gas
-    design: Design
+    element: ElementSection
+    pipe: PipeSection
+    gas: GasSection
+    design: DesignSection
     coefficients: Coefficients = Coefficients()
-    inputs: Inputs
+    inputs: InputsSection
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

@@ -1,4 +1,4 @@
-"""Working on a recalculation's windows on a Dask cluster. Workers need no access to the store."""
+"""Doing a recalculation's work units on a Dask cluster. Workers need no access to the store."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from typing import Any
 from gasledger.config.errors import InputError
 
 from .recalculation import Engine
-from .work_units import Outcome, Window, work
+from .work_units import Outcome, WorkUnit, work
 
 _PATIENCE_S = 30
 
@@ -35,13 +35,13 @@ def cluster_engine(address: str) -> Iterator[Engine]:
                 return outcome
             _ready_threads(address)
 
-    def engine(windows: Iterator[Window]) -> Iterator[Outcome]:
+    def engine(work_units: Iterator[WorkUnit]) -> Iterator[Outcome]:
         # Enough to keep each worker busy, and few enough to bound the memory here.
         most_under_way = 2 * _ready_threads(address)
         futures: deque[Any] = deque()
-        for window in windows:
+        for work_unit in work_units:
             with _failures_named(address):
-                futures.append(client.submit(_work_on_release, _release(), window, pure=False))
+                futures.append(client.submit(_work_on_release, _release(), work_unit, pure=False))
             if len(futures) >= most_under_way:
                 yield outcome_of(futures.popleft())
         while futures:
@@ -113,7 +113,7 @@ def _release() -> str:
     return version("gasledger")
 
 
-def _work_on_release(release: str, window: Window) -> Outcome:
+def _work_on_release(release: str, work_unit: WorkUnit) -> Outcome:
     if release != _release():
         raise InputError(f"a worker runs gasledger {_release()}, and this is {release}")
-    return work(window)
+    return work(work_unit)

@@ -17,7 +17,7 @@ from gasledger.storage.timeline import timeline
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.booking import ClosedMonthError, book_journal
 
-from .recalculation import Difference, Engine, Rework, work_here
+from .recalculation import Difference, Engine, Recalculation, work_here
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ def recalculate(
         for meter in meters:
             if apply_settings:
                 _backdate_settings(ledger, meter, start, end, actor, reason)
-            rework = Rework(store, meter, may_adjust=adjust)
-            rework.recalculate(start, end, engine)
-            differences.append(rework.finish(actor, reason))
+            recalculation = Recalculation(store, meter, may_adjust=adjust)
+            recalculation.recalculate(start, end, engine)
+            differences.append(recalculation.finish(actor, reason))
             _settle_due(ledger, meter, start, end)
             settle(ledger, "recalculation-due", meter, actor)
     return differences
@@ -68,7 +68,7 @@ def other_settings_within(ledger: Ledger, meter: str, start: int, end: int) -> b
     extent = chunk_extent(store, meter, start, end)
     if extent is None:
         return False
-    spans = timeline.spans(store, meter, max(start, extent[0]), min(end, extent[1] + 1))
+    spans = timeline.stretches(store, meter, max(start, extent[0]), min(end, extent[1] + 1))
     return any(timeline.settings_by_id(store, n) != current for n in {s.settings for s in spans})
 
 
@@ -95,9 +95,9 @@ def follow_timeline(
         if not defer:
             try:
                 with store.writing():
-                    rework = Rework(store, meter)
-                    rework.recalculate(start, end)
-                    difference = rework.finish(actor, reason)
+                    recalculation = Recalculation(store, meter)
+                    recalculation.recalculate(start, end)
+                    difference = recalculation.finish(actor, reason)
                     _settle_due(ledger, meter, start, end)
                 return Correction(difference)
             except ClosedMonthError:

@@ -1,4 +1,4 @@
-"""Reworking a meter's samples and totals, window by window, as one revision."""
+"""Recalculating a meter's samples and totals, in work units, as one revision."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,21 +12,21 @@ from gasledger.storage.database.store import Store
 from gasledger.storage.samples import journal as stored
 from gasledger.storage.samples.records import Samples, between, runs
 from gasledger.storage.timeline.calculation_basis import factors_of_meter, resolve_basis
-from gasledger.storage.timeline.timeline import load_calendar, spans
+from gasledger.storage.timeline.timeline import load_calendar, stretches
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.booking import Books, book_journal
 
-from .work_units import Outcome, Window, work
+from .work_units import Outcome, WorkUnit, work
 
-# These two bound the memory of a window.
+# These two bound the memory of a work unit.
 _MOST_SAMPLES = 400_000
 _MOST_DAYS = 32
 
-Engine = Callable[[Iterator[Window]], Iterator[Outcome]]
+Engine = Callable[[Iterator[WorkUnit]], Iterator[Outcome]]
 
 
-def work_here(windows: Iterator[Window]) -> Iterator[Outcome]:
-    return map(work, windows)
+def work_here(work_units: Iterator[WorkUnit]) -> Iterator[Outcome]:
+    return map(work, work_units)
 
 
 class DayChange(NamedTuple):
@@ -39,7 +39,7 @@ class DayChange(NamedTuple):
 
 @dataclass(frozen=True)
 class Difference:
-    """What a rework did to one meter's totals."""
+    """What a recalculation did to one meter's totals."""
 
     meter: str
     revision: int | None  # None where no total on record changed
@@ -56,7 +56,7 @@ class Difference:
         return sum(day.energy_after - day.energy_before for day in self.days)
 
 
-class Rework:
+class Recalculation:
     """Use it inside one `store.writing()`, and end with `finish`."""
 
     def __init__(self, store: Store, meter: str, *, may_adjust: bool = False) -> None:
@@ -71,8 +71,8 @@ class Rework:
         self._cut_short = start < self.kept_from
         start = max(start, self.kept_from)
         counts = stored.counts_by_day(self._store, self._meter, start - REACH, end + REACH)
-        windows = (self._window(*span, (start, end), None) for span in self._group(counts))
-        for outcome in engine(windows):
+        work_units = (self._work_unit(*span, (start, end), None) for span in self._group(counts))
+        for outcome in engine(work_units):
             self._apply(outcome, start, end)
 
     def add(self, incoming: Samples) -> int:
@@ -88,13 +88,13 @@ class Rework:
         added = 0
         for start, end in self._group(counts):
             near_by = between(incoming, start - REACH, end + REACH + 1)
-            window = self._window(start, end, (0, 0), near_by)
+            work_unit = self._work_unit(start, end, (0, 0), near_by)
             changed = int(time[0]), int(time[-1]) + 1
-            if any(basis.meter.spec.instruments.smoothing for basis in window.bases):
+            if any(basis.meter.spec.instruments.smoothing for basis in work_unit.bases):
                 # Smoothing carries the new samples into those on record after them.
                 changed = changed[0], changed[1] + REACH
-                window = replace(window, recalculated=changed)
-            outcome = work(window)
+                work_unit = replace(work_unit, recalculated=changed)
+            outcome = work(work_unit)
             self._apply(outcome, *changed)
             added += outcome.added
         return added
@@ -143,15 +143,15 @@ class Rework:
                 yield days[first], day + DAY
                 first, load = place + 1, 0
 
-    def _window(
+    def _work_unit(
         self, start: int, end: int, recalculated: tuple[int, int], incoming: Samples | None
-    ) -> Window:
+    ) -> WorkUnit:
         store, meter = self._store, self._meter
         reach = (start - REACH, end + REACH + 1)
         chunks = list(stored.chunks_touching(store, meter, *reach))
-        bases = [resolve_basis(store, meter, span) for span in spans(store, meter, *reach)]
+        bases = [resolve_basis(store, meter, span) for span in stretches(store, meter, *reach)]
         factors = factors_of_meter(store, meter)
-        return Window(start, end, chunks, bases, factors, recalculated, incoming)
+        return WorkUnit(start, end, chunks, bases, factors, recalculated, incoming)
 
     def _apply(self, outcome: Outcome, start: int, end: int) -> None:
         store, meter = self._store, self._meter

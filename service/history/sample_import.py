@@ -17,7 +17,7 @@ from gasledger.storage.database import audit
 from gasledger.storage.database.store import now
 from gasledger.storage.samples.records import Samples, join, new_samples
 
-from .recalculation import Difference, Rework
+from .recalculation import Difference, Recalculation
 from .site_changes import SERVED_FILE
 from .work_units import ConflictError, without_repeats
 
@@ -62,7 +62,7 @@ def import_samples(
     rows = added = 0
     notes = []
     with store.writing():
-        rework = Rework(store, meter, may_adjust=adjust)
+        recalculation = Recalculation(store, meter, may_adjust=adjust)
         for blocks in _batches(file):
             interval = interval or _usual_interval(blocks[0], site.meter(meter).poll_interval)
             bridge = bridge_ms(site, interval)
@@ -70,8 +70,8 @@ def import_samples(
             rows += len(samples)
             try:
                 samples = without_repeats(samples)
-                if samples["time"][0] < rework.kept_from:
-                    kept = site.local_time(rework.kept_from)
+                if samples["time"][0] < recalculation.kept_from:
+                    kept = site.local_time(recalculation.kept_from)
                     raise InputError(
                         f"{_where(file, blocks, int(samples['time'][0]))}: totals before {kept} "
                         "are past the retention of their samples, and can no longer change"
@@ -82,7 +82,7 @@ def import_samples(
                     if store.fact(SERVED_FILE) is not None:
                         raise InputError(f"{ahead}; check --timezone and --date-order")
                     notes = [f"{ahead}."]
-                added += rework.add(samples)
+                added += recalculation.add(samples)
             except ConflictError as conflict:
                 raise InputError(
                     f"{_where(file, blocks, conflict.time)}: the store or an earlier line has "
@@ -90,7 +90,7 @@ def import_samples(
                     "changed; check the meter and --timezone"
                 ) from None
             progress(blocks[-1].progress)
-        difference = rework.finish(actor, reason)
+        difference = recalculation.finish(actor, reason)
         if added:
             audit.record(store, actor, "samples-imported", meter, file=path.name, added=added)
     assert interval is not None

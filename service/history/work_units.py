@@ -1,6 +1,6 @@
-"""The unit of work of imports and recalculations: some whole days of one meter.
+"""The work unit of imports and recalculations: some whole days of one meter.
 
-A window carries all that it needs and touches no store, so any process can work on it.
+A work unit carries all that it needs and touches no store, so any process can work on it.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from .calculation import calculate_series
 
 
 @dataclass(frozen=True)
-class Window:
+class WorkUnit:
     start: int
     end: int
     chunks: list[Chunk]  # with the neighbours within reach
@@ -46,29 +46,29 @@ class ConflictError(InputError):
         self.time = time
 
 
-def work(window: Window) -> Outcome:
-    reach = (window.start - REACH, window.end + REACH + 1)
-    stored = [between(open_chunk(chunk), *reach) for chunk in window.chunks]
-    if window.incoming is None:
+def work(work_unit: WorkUnit) -> Outcome:
+    reach = (work_unit.start - REACH, work_unit.end + REACH + 1)
+    stored = [between(open_chunk(chunk), *reach) for chunk in work_unit.chunks]
+    if work_unit.incoming is None:
         samples = joined_copy(stored)
     else:
-        samples = without_repeats(joined_copy([*stored, window.incoming]))
+        samples = without_repeats(joined_copy([*stored, work_unit.incoming]))
     time = samples["time"]
     chosen = samples["basis"] == 0
-    chosen[slice(*np.searchsorted(time, window.recalculated))] = True
-    calculate_series(samples, window.bases, chosen)
-    inside = between(samples, window.start, window.end)
-    before = [between(part, window.start, window.end) for part in stored]
+    chosen[slice(*np.searchsorted(time, work_unit.recalculated))] = True
+    calculate_series(samples, work_unit.bases, chosen)
+    inside = between(samples, work_unit.start, work_unit.end)
+    before = [between(part, work_unit.start, work_unit.end) for part in stored]
     added = len(inside) - sum(map(len, before))
     after = np.split(inside, np.cumsum([len(part) for part in before], dtype=int))
     unchanged = not added and all(
         np.array_equal(old.view(np.uint32), new.view(np.uint32))
         for old, new in zip(before, after, strict=False)
     )
-    minutes = integrate(samples, window.factors)
-    first, last = np.searchsorted(minutes["start"], (window.start, window.end))
+    minutes = integrate(samples, work_unit.factors)
+    first, last = np.searchsorted(minutes["start"], (work_unit.start, work_unit.end))
     chunks = None if unchanged else make_chunks(inside, sealed=True)
-    return Outcome(window.start, window.end, chunks, minutes[first:last], added)
+    return Outcome(work_unit.start, work_unit.end, chunks, minutes[first:last], added)
 
 
 def without_repeats(samples: Samples) -> Samples:

@@ -67,7 +67,7 @@ class Delays:
             del self._differs_since[key]
 
 
-class Conditions:
+class AlarmRules:
     def __init__(self, ledger: Ledger, numbers: Mapping[str, int], started: int) -> None:
         self._ledger, self._started = ledger, started
         site = ledger.site

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.collector.readings import Reading
-from gasledger.compute.engine.fleet import Fleet
+from gasledger.compute.engine.fleet import FleetCalculator
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.service.alarm_actions import set_site_alarm
@@ -61,7 +61,7 @@ class Pipeline:
             grown = np.zeros(size, SAMPLE)
             grown[: len(self.latest)] = self.latest
             self.latest = grown
-            self._fleet = Fleet(size)
+            self._fleet = FleetCalculator(size)
             self._basis = np.zeros(size, np.uint32)
             self._valid = np.zeros((size, 2), np.int64)
             self._states = np.zeros((size, 2), np.uint64)
@@ -138,7 +138,7 @@ class Pipeline:
 
     def _resolve(self, number: int, moment: int) -> None:
         store, meter = self._ledger.store, self._names[number]
-        basis = resolve_basis(store, meter, timeline.spans(store, meter, moment, FOREVER)[0])
+        basis = resolve_basis(store, meter, timeline.stretches(store, meter, moment, FOREVER)[0])
         self._valid[number] = 0
         self._fleet.set(number, basis.meter)
         self._basis[number], self._valid[number] = basis.id, (basis.start, basis.end)

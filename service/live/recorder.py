@@ -21,7 +21,7 @@ Worker = Callable[[Callable[[Ledger], Any]], Awaitable[Any]]
 _CLOCK_DEADBAND = 0.8
 
 
-class LedgerRecorder:
+class StoreRecorder:
     def __init__(self, pipeline: Pipeline, on_worker: Worker) -> None:
         self._pipeline, self._on_worker = pipeline, on_worker
         self._unjudged_offsets: dict[str, float] = {}

@@ -26,10 +26,10 @@ from gasledger.storage.database.store import Store, StoreError, now
 from gasledger.storage.events import device_logs
 
 from . import downloads
-from .alarm_rules import Conditions
+from .alarm_rules import AlarmRules
 from .bookkeeper_process import BookkeeperProcess
 from .pipeline import Pipeline
-from .recorder import LedgerRecorder
+from .recorder import StoreRecorder
 
 T = TypeVar("T")
 
@@ -51,8 +51,8 @@ class Service:
         self.health: list[LinkHealth] = []
         self.last_tick = time.monotonic()
         self.pipeline = Pipeline(ledger)
-        self._recorder = LedgerRecorder(self.pipeline, self._on_worker)
-        self._conditions = Conditions(ledger, self.pipeline.numbers, self.started)
+        self._recorder = StoreRecorder(self.pipeline, self._on_worker)
+        self._alarm_rules = AlarmRules(ledger, self.pipeline.numbers, self.started)
         self._collector = Collector(ledger.site.wiring, self._recorder)
         self._worker = ThreadPoolExecutor(1, "pipeline")
         self._stamps = [_stamp(ledger.site.path)] * 2  # as loaded, and as last seen
@@ -102,11 +102,11 @@ class Service:
         def work(ledger: Ledger) -> None:
             began = now()
             if batch := self.pipeline.tick():
-                self._conditions.compare(batch)
+                self._alarm_rules.compare(batch)
             self.last_tick = time.monotonic()
             if not self.pipeline.waiting:
                 latest = self.pipeline.latest
-                self._conditions.judge(latest, self.health, problems, began, self.last_tick)
+                self._alarm_rules.judge(latest, self.health, problems, began, self.last_tick)
                 self._recorder.judge_clocks(ledger)
 
         await self._on_worker(work)
@@ -162,7 +162,7 @@ class Service:
         self.pipeline.tick()
         adopt_site(ledger, SERVICE)
         self.pipeline.adopt(ledger)
-        self._conditions = Conditions(ledger, self.pipeline.numbers, now())
+        self._alarm_rules = AlarmRules(ledger, self.pipeline.numbers, now())
         self.ledger = ledger
 
 

@@ -22,7 +22,7 @@ class DeliveryError(InputError):
     """The route has no usable URL, or its server did not take a message."""
 
 
-class Channel:
+class Courier:
     def __init__(self, route: Route) -> None:
         import apprise
 

@@ -18,7 +18,7 @@ from gasledger.storage.database.store import now
 from gasledger.storage.events import outbox
 from gasledger.storage.events.alarms import RETURNED, UNACKNOWLEDGED, open_alarms
 
-from .channel import Channel, DeliveryError
+from .channel import Courier, DeliveryError
 from .rules import ROUTE_FAILED, SILENT, Audience, Item, due_items, is_spent, news_of
 from .text import alarm_message
 
@@ -32,7 +32,7 @@ def check_routes(site: Site) -> list[str]:
     warnings = []
     for name, route in site.file.notifications.items():
         try:
-            Channel(route)
+            Courier(route)
         except DeliveryError as error:
             warnings.append(f"notification route '{name}': {error}")
     return warnings
@@ -57,7 +57,7 @@ class _Delivery(threading.Thread):
 
     def run(self) -> None:
         try:
-            channel = Channel(self._route)
+            channel = Courier(self._route)
             channel.send(alarm_message(self._site, self.items, channel.room))
         except DeliveryError as error:
             self.failure = str(error)

@@ -91,7 +91,7 @@ def _last_change(ledger: Ledger, meter: str, moment: int) -> int:
     """When the gas, the settings or the loaded set last changed."""
     analysis = timeline.analysis_at(ledger.store, meter, moment)
     loaded = coefficient_sets.loaded_set(ledger.store, meter, moment)
-    span = timeline.spans(ledger.store, meter, analysis.time if analysis else 0, moment + 1)[-1]
+    span = timeline.stretches(ledger.store, meter, analysis.time if analysis else 0, moment + 1)[-1]
     return max(span.start, (loaded and loaded.loaded) or 0)
 
 

@@ -22,7 +22,7 @@ from gasledger.compute.metrology.turndown import dp_at_flows, least_flow
 from gasledger.compute.spec import MeterSpec
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
-from gasledger.dashboards.charts import Point, line_chart
+from gasledger.dashboards.charts import ChartPoint, line_chart
 from gasledger.dashboards.printed import render
 from gasledger.storage.database.store import Store, now
 from gasledger.storage.timeline import timeline
@@ -42,14 +42,14 @@ def gas_in_force(site: Site, meter: str, store: Store | None, moment: int) -> Na
     return NamedGas(written, "the site file")
 
 
-def protocol_page(site: Site, meter: str, store: Store | None) -> str:
+def sheet_page(site: Site, meter: str, store: Store | None) -> str:
     """As of now, with the analysis in force."""
     moment = now() // 1000 * 1000
     gas = gas_in_force(site, meter, store, moment)
-    return render_protocol(site, protocol_figures(site, meter, gas, moment))
+    return render_sheet(site, sheet_figures(site, meter, gas, moment))
 
 
-def protocol_figures(
+def sheet_figures(
     site: Site, meter: str, gas: NamedGas, moment: int, allowed_pct: float | None = None
 ) -> Figures:
     spec, composition, seconds = site.spec(meter), gas.composition, moment / 1000
@@ -88,15 +88,15 @@ def protocol_figures(
     }
 
 
-def render_protocol(site: Site, figures: Figures) -> str:
+def render_sheet(site: Site, figures: Figures) -> str:
     meter = figures["meter"]
     spec = site.spec(meter)
     points = [
-        Point(row["standard_flow_m3_h"], row["expanded_uncertainty_pct"])
+        ChartPoint(row["standard_flow_m3_h"], row["expanded_uncertainty_pct"])
         for row in figures["budget"]
     ]
     return render(
-        "protocol.html",
+        "calculation_sheet.html",
         **figures,
         site=site.name,
         meter_name=site.meter(meter).name,

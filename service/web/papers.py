@@ -3,10 +3,10 @@
 from gasledger.service.ledger import Ledger
 
 
-def protocol(ledger: Ledger, meter: str) -> str:
-    from gasledger.service.reports.calculation_sheet import protocol_page
+def calculation_sheet(ledger: Ledger, meter: str) -> str:
+    from gasledger.service.reports.calculation_sheet import sheet_page
 
-    return protocol_page(ledger.site, meter, ledger.store)
+    return sheet_page(ledger.site, meter, ledger.store)
 
 
 def report(ledger: Ledger, meter: str, month: str) -> str:

@@ -19,7 +19,7 @@ _BRIDGED = 5 * MINUTE
 
 
 @dataclass
-class Span:
+class QueuedSpan:
     kind: Kind
     owner: str  # a meter, a group, or ""
     start: int
@@ -29,7 +29,7 @@ class Span:
     ids: list[int]
 
 
-def live_spans(store: Store) -> list[Span]:
+def live_spans(store: Store) -> list[QueuedSpan]:
     """Short, recent additions, which never wait behind a backlog."""
     newest = f"SELECT * FROM changes ORDER BY id DESC LIMIT {_MOST_ROWS}"
     sql = f"SELECT * FROM ({newest}) WHERE recorded > ? AND end <= start + ? AND NOT revised"
@@ -40,11 +40,11 @@ def is_empty(store: Store) -> bool:
     return store.row("SELECT 1 FROM changes LIMIT 1") is None
 
 
-def oldest_spans(store: Store) -> list[Span]:
+def oldest_spans(store: Store) -> list[QueuedSpan]:
     return _merged(store.rows(f"SELECT * FROM changes ORDER BY id LIMIT {_MOST_ROWS}"))
 
 
-def strike_off(store: Store, span: Span, reached: int) -> None:
+def strike_off(store: Store, span: QueuedSpan, reached: int) -> None:
     """InfluxDB has a span up to `reached`."""
     rows = [(reached, number) for number in span.ids]
     store.run_many("DELETE FROM changes WHERE end <= ? AND id = ?", rows)
@@ -54,13 +54,13 @@ def strike_off(store: Store, span: Span, reached: int) -> None:
 
 
 def pass_on_to_groups(
-    store: Store, groups: Mapping[str, Collection[str]], sent: Sequence[tuple[Span, int]]
+    store: Store, groups: Mapping[str, Collection[str]], sent: Sequence[tuple[QueuedSpan, int]]
 ) -> None:
     """Queues the totals of each group whose members' totals were sent up to some time."""
     totals = [(span, reached) for span, reached in sent if span.kind == "totals"]
     for group, members in groups.items():
         changes = [
-            Span("groups", group, span.start, reached, span.revised, span.recorded, [])
+            QueuedSpan("groups", group, span.start, reached, span.revised, span.recorded, [])
             for span, reached in totals
             if span.owner in members
         ]
@@ -96,10 +96,10 @@ def queue_everything(store: Store, *, revised: bool, keep_revised: bool) -> None
             note_change(store, kind, name, BEGINNING, FOREVER, revised=prune, recorded=recorded)
 
 
-def _merged(rows: Iterable[Row]) -> list[Span]:
+def _merged(rows: Iterable[Row]) -> list[QueuedSpan]:
     """Spans in the order of their oldest rows."""
     spans = [
-        Span(
+        QueuedSpan(
             r["kind"],
             r["meter"],
             r["start"],
@@ -113,8 +113,8 @@ def _merged(rows: Iterable[Row]) -> list[Span]:
     return sorted(_joined(spans), key=lambda span: min(span.ids))
 
 
-def _joined(spans: Iterable[Span]) -> list[Span]:
-    joined: list[Span] = []
+def _joined(spans: Iterable[QueuedSpan]) -> list[QueuedSpan]:
+    joined: list[QueuedSpan] = []
     for span in sorted(spans, key=lambda s: (s.kind, s.owner, s.revised, s.start)):
         last = joined[-1] if joined else None
         if (

@@ -72,7 +72,7 @@ class _Reply(NamedTuple):
         return self.status == 422 or (self.status == 400 and bool(_ABOUT_POINTS.search(self.text)))
 
 
-class Connection:
+class InfluxConnection:
     def __init__(self, settings: Influx, folder: Path) -> None:
         self._settings = settings
         self._most_bytes = _BYTES_A_REQUEST

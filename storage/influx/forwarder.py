@@ -16,12 +16,12 @@ from gasledger.storage.database.changes import note_change
 from gasledger.storage.database.store import Store, now
 
 from . import backlog, stale_points
-from .backlog import Span
-from .connection import Connection, InfluxError, NoDatabaseError, StatementRefusedError, Tally
+from .backlog import QueuedSpan
+from .connection import InfluxConnection, InfluxError, NoDatabaseError, StatementRefusedError, Tally
 from .points import render
 from .snapshot import snapshot
 from .sources import Part, Sources
-from .status import SLOWEST_SNAPSHOTS_S, Status, load_status, save_status
+from .status import SLOWEST_SNAPSHOTS_S, FeedStatus, load_status, save_status
 
 # A batch is read, sent and struck off as one. These bound its memory, and the work lost to a crash.
 _POINTS_A_BATCH = 30_000
@@ -32,7 +32,7 @@ _READING_A_BATCH_S = 1.0
 class _Batch:
     added: list[Part] = field(default_factory=list)
     revised: list[Part] = field(default_factory=list)
-    reached: list[tuple[Span, int]] = field(default_factory=list)
+    reached: list[tuple[QueuedSpan, int]] = field(default_factory=list)
     size: int = 0
     slices: int = 0
     began: float = field(default_factory=time.monotonic)
@@ -49,10 +49,10 @@ class Forwarder:
         if site.file.influxdb is None:
             raise InputError(f"{site.path} has no 'influxdb' section")
         self.site, self.store, self.settings = site, store, site.file.influxdb
-        self.status = Status()
+        self.status = FeedStatus()
         self.states_changed = False  # an alarm or a drift check was sent since the last snapshot
         self._requeued = False
-        self._connection = Connection(self.settings, site.path.parent)
+        self._connection = InfluxConnection(self.settings, site.path.parent)
         # A password or a time-out may change without a refill.
         chosen = self.settings.model_dump(
             include={"url", "org", "database", "retention_policy", "samples"}
@@ -85,7 +85,7 @@ class Forwarder:
 
     def refill(self, *, prune: bool = False, empty: bool = False) -> None:
         """Queues all that the store holds. An `empty` database has no leftovers to look for."""
-        self.status = Status(self._target, self.status.groups, self.status.problem)
+        self.status = FeedStatus(self._target, self.status.groups, self.status.problem)
         self._requeued = True
         with self.store.writing():
             backlog.queue_everything(self.store, revised=prune, keep_revised=not empty)
@@ -168,7 +168,7 @@ class Forwarder:
             with self.store.writing():
                 save_status(self.store, self.status)
 
-    def _read(self, spans: list[Span]) -> _Batch:
+    def _read(self, spans: list[QueuedSpan]) -> _Batch:
         """Takes from the front of `spans`; one that is not finished stays there, shortened."""
         batch, done = _Batch(), 0
         with self.store.reading():

@@ -19,13 +19,13 @@ from gasledger.storage.totals.booking import stored_totals
 from gasledger.storage.totals.integration import has_flow
 
 from .sources import Part
-from .status import Status, lag_seconds
+from .status import FeedStatus, lag_seconds
 
 # Longer than any booking interval, so that a healthy meter never counts as silent.
 _SILENT_AFTER = 3 * MINUTE
 
 
-def snapshot(site: Site, store: Store, status: Status) -> list[Part]:
+def snapshot(site: Site, store: Store, status: FeedStatus) -> list[Part]:
     """Call it inside `store.reading()`."""
     moment = now()
     today = load_calendar(store).day_start(moment)

@@ -13,7 +13,7 @@ from gasledger.storage.samples.records import between, join
 from gasledger.storage.timeline import coefficient_sets, timeline
 from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
 
-from .backlog import Span
+from .backlog import QueuedSpan
 
 # InfluxDB's times end in the years 1677 and 2262.
 _EARLIEST, _LATEST = -8_500_000_000_000, 8_500_000_000_000
@@ -42,7 +42,7 @@ class Sources:
         self._site, self._store = site, store
         self._calendar = timeline.load_calendar(store)
 
-    def read(self, span: Span, start: int) -> Slice:
+    def read(self, span: QueuedSpan, start: int) -> Slice:
         start, end = max(start, _EARLIEST), min(span.end, _LATEST)
         if start >= end:
             return [], span.end

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from gasledger.config.influx import Influx
 
-from .connection import Connection, StatementRefusedError
+from .connection import InfluxConnection, StatementRefusedError
 from .influxql import quoted_name, quoted_text, source
 from .sources import Part
 
@@ -17,7 +17,7 @@ _STATEMENTS_A_REQUEST = 100
 
 
 def with_leftovers(
-    connection: Connection,
+    connection: InfluxConnection,
     settings: Influx,
     site: str,
     parts: Sequence[Part],
@@ -48,7 +48,7 @@ def with_leftovers(
     return differing
 
 
-def delete(connection: Connection, site: str, part: Part) -> None:
+def delete(connection: InfluxConnection, site: str, part: Part) -> None:
     connection.ask([f"DELETE FROM {quoted_name(part.measurement)} WHERE {_condition(site, part)}"])
 
 

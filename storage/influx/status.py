@@ -10,7 +10,7 @@ _FACT = "influxdb"
 
 
 @dataclass
-class Status:
+class FeedStatus:
     """What the store remembers of its InfluxDB. The counts start again at a refill."""
 
     target: str | None = None  # another one is filled from the beginning
@@ -24,11 +24,11 @@ class Status:
     last_refusal_time: int | None = None
 
 
-def load_status(store: Store) -> Status:
-    return Status(**json.loads(store.fact(_FACT) or "{}"))
+def load_status(store: Store) -> FeedStatus:
+    return FeedStatus(**json.loads(store.fact(_FACT) or "{}"))
 
 
-def save_status(store: Store, status: Status) -> None:
+def save_status(store: Store, status: FeedStatus) -> None:
     store.set_fact(_FACT, json.dumps(asdict(status)))
 
 

@@ -14,7 +14,7 @@ from gasledger.compute.spec import MeterSpec
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import runs
 
-from .timeline import Span, analysis_by_id, calorific_value_by_id, settings_by_id
+from .timeline import Stretch, analysis_by_id, calorific_value_by_id, settings_by_id
 
 _FIELDS = (
     "id",
@@ -36,7 +36,7 @@ class Basis(NamedTuple):
     meter: PreparedMeter
 
 
-def resolve_basis(store: Store, meter: str, span: Span) -> Basis:
+def resolve_basis(store: Store, meter: str, span: Stretch) -> Basis:
     """Prepares a span's calculation and puts its basis on record; call it inside `writing`."""
     settings = settings_by_id(store, span.settings)
     analysis = analysis_by_id(store, span.analysis) if span.analysis else None

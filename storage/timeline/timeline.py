@@ -33,7 +33,7 @@ class Analysis(NamedTuple):
     source: str
 
 
-class Span(NamedTuple):
+class Stretch(NamedTuple):
     """A stretch of time in which nothing changes. The rest are ids; 0 is none."""
 
     start: int
@@ -153,19 +153,19 @@ def calorific_value_by_id(store: Store, number: int) -> float | None:
     return gross
 
 
-def spans(store: Store, meter: str, start: int, end: int) -> list[Span]:
+def stretches(store: Store, meter: str, start: int, end: int) -> list[Stretch]:
     """The stretches that make up [start, end)."""
     settings = store.rows("SELECT id, start, end FROM settings WHERE meter = ? ORDER BY 1", meter)
     gases = _steps(store, _IN_FORCE, meter, start, end)
     measured = _steps(store, "FROM calorific_values WHERE meter = ?", meter, start, end)
     edges = {edge for row in settings for edge in row[1:]} | {t for t, _ in gases + measured}
-    found: list[Span] = []
+    found: list[Stretch] = []
     for first, last in pairwise(sorted({start, end} | {e for e in edges if start < e < end})):
         analysed, analysis = gases[bisect_right(gases, (first, FOREVER)) - 1]
         measured_at, value = measured[bisect_right(measured, (first, FOREVER)) - 1]
         number = next(row[0] for row in reversed(settings) if row[1] <= first < row[2])
         # A measurement describes the gas of its time, so a newer analysis ends it.
-        span = Span(first, last, number, analysis, value if measured_at >= analysed else 0)
+        span = Stretch(first, last, number, analysis, value if measured_at >= analysed else 0)
         if found and found[-1][2:] == span[2:]:
             span = span._replace(start=found.pop().start)
         found.append(span)

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from gasledger.config.site import load_site
-from gasledger.service.reports.calculation_sheet import protocol_page
+from gasledger.service.reports.calculation_sheet import sheet_page
 from support import program
 from support.command import refusal, run
 from support.sites import (
@@ -66,7 +66,7 @@ def number(text):
 
 def test_the_protocol_prints_the_certified_factors(browser, tmp_path):
     site = load_site(write_site(tmp_path, {"m.name": MARKUP, "site.name": MARKUP}))
-    with printed(browser, protocol_page(site, METER, None)) as page:
+    with printed(browser, sheet_page(site, METER, None)) as page:
         text = page.inner_text("body")
         assert page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") == 2
     assert text.count(MARKUP) == 2

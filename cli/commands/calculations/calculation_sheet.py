@@ -10,7 +10,7 @@ from gasledger.cli.pages import composition_option, meter_gas, out_option, write
 from gasledger.cli.read_options import read_options
 from gasledger.collector.files.options import ReadOptions
 from gasledger.config.site import load_site
-from gasledger.service.reports.calculation_sheet import protocol_figures, render_protocol
+from gasledger.service.reports.calculation_sheet import render_sheet, sheet_figures
 from gasledger.storage.database.store import now
 
 
@@ -42,9 +42,9 @@ def protocol(
     site = load_site(site_path)
     moment = now() // 1000 * 1000 if at is None else moment_of(site, at, "--at")
     gas = meter_gas(site, meter, moment, file, reading)
-    figures = protocol_figures(site, meter, gas, moment, allowed)
+    figures = sheet_figures(site, meter, gas, moment, allowed)
     if out or not as_json:
-        write_page(render_protocol(site, figures), out)
+        write_page(render_sheet(site, figures), out)
     if as_json:
         print_json(figures)
     for warning in figures["warnings"]:

@@ -250,7 +250,7 @@ def _gas_for(
             gas, measured = analysis.composition, analysis.calorific_value
             note(f"The gas is that of the analysis of {site.local_time(analysis.time)}.")
         if timeline.settings_at(store, meter, moment):
-            span = timeline.spans(store, meter, moment, moment + 1)[0]
+            span = timeline.stretches(store, meter, moment, moment + 1)[0]
             measured = timeline.calorific_value_by_id(store, span.measured) or measured
     calculated = calorific_values(gas, spec.gas, spec.reference).gross
     return gas, measured or spec.gas.measured_calorific_value or calculated

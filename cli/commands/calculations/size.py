@@ -24,7 +24,7 @@ from gasledger.compute.metrology.turndown import least_flow
 from gasledger.compute.spec import ElementKind
 from gasledger.config.errors import InputError
 from gasledger.config.site import load_site
-from gasledger.dashboards.charts import Point, line_chart
+from gasledger.dashboards.charts import ChartPoint, line_chart
 from gasledger.storage.database.store import now
 
 _PRESSURE = quantity("pressure", positive=True)
@@ -115,7 +115,7 @@ def _figures(found: Size) -> dict[str, Any]:
 def _plot(chosen: Size, sizes: list[Size]) -> str:
     by_range = {each.dp: each for each in (*sizes, chosen)}
     points = [
-        Point(each.beta, each.uncertainty_pct, f"{dp / 1e3:g}", each is chosen)
+        ChartPoint(each.beta, each.uncertainty_pct, f"{dp / 1e3:g}", each is chosen)
         for dp, each in by_range.items()
     ]
     x_title = "β, with each point's Δp range in kPa"

@@ -9,7 +9,7 @@ from gasledger.cli.options import json_option, site_argument
 from gasledger.cli.output import print_json, print_table
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.site import Site, load_site
-from gasledger.service.notify.channel import Channel, DeliveryError
+from gasledger.service.notify.channel import Courier, DeliveryError
 from gasledger.service.notify.text import trial_message
 
 
@@ -38,7 +38,7 @@ def notify(site_path: Path, only: str | None, as_json: bool) -> None:
 
 def _try(site: Site, name: str) -> str | None:
     try:
-        Channel(site.file.notifications[name]).send(trial_message(site, name))
+        Courier(site.file.notifications[name]).send(trial_message(site, name))
     except DeliveryError as error:
         return str(error)
     return None

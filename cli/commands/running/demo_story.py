@@ -19,7 +19,7 @@ from gasledger.compute.refit.polynomial_fit import fit_coefficients
 from gasledger.compute.volumes.calendar import BEGINNING
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
-from gasledger.service.history.recalculation import Rework
+from gasledger.service.history.recalculation import Recalculation
 from gasledger.service.history.sample_import import bridge_ms
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.ledger import SERVICE, Ledger
@@ -86,9 +86,9 @@ def _store_history(ledger: Ledger, field: DemoField) -> None:
     bridge = bridge_ms(ledger.site, demo_field.HISTORY_STEP_MS / 1000)
     with ledger.store.writing():
         for meter, (times, inputs) in field.live_through_history(now()).items():
-            rework = Rework(ledger.store, meter)
-            rework.add(new_samples(times, inputs, bridge))
-            rework.finish(SERVICE, "the demo's history")
+            recalculation = Recalculation(ledger.store, meter)
+            recalculation.add(new_samples(times, inputs, bridge))
+            recalculation.finish(SERVICE, "the demo's history")
 
 
 def _usual_or_free_port(site: Site) -> int:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from gasledger.collector.files.options import ReadOptions
 from gasledger.config.errors import InputError
 
-from .source import NoTableError, Source, listed
+from .source import NoTableError, TableSource, listed
 from .text import text_sources
 
 Found = TypeVar("Found")
@@ -21,8 +21,8 @@ _OTHER_FORMATS = {
 
 
 def find_table(
-    path: Path, options: ReadOptions, recognise: Callable[[Source], Found]
-) -> tuple[Source, Found]:
+    path: Path, options: ReadOptions, recognise: Callable[[TableSource], Found]
+) -> tuple[TableSource, Found]:
     """`recognise` raises NoTableError for a sheet, or a separator, that is not the right one."""
     start = _first_bytes(path)
     for signature, kind in _OTHER_FORMATS.items():
@@ -43,8 +43,8 @@ def find_table(
 
 
 def _matches(
-    path: Path, sources: Sequence[Source], recognise: Callable[[Source], Found], most: int
-) -> list[tuple[Source, Found]]:
+    path: Path, sources: Sequence[TableSource], recognise: Callable[[TableSource], Found], most: int
+) -> list[tuple[TableSource, Found]]:
     found, misses = [], []
     for source in sources:
         try:

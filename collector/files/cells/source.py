@@ -30,7 +30,7 @@ class NoTableError(InputError):
     """The wanted table is not here, but may be on another sheet or under another separator."""
 
 
-class Source(ABC):
+class TableSource(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.progress = 0.0

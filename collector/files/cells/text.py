@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gasledger.config.errors import InputError
 
-from .source import MOST_COLUMNS, Line, Source, filled_width, quoted
+from .source import MOST_COLUMNS, Line, TableSource, filled_width, quoted
 
 LONGEST_LINE = 1 << 20
 _CHUNK = 1 << 18
@@ -25,7 +25,7 @@ _PADDING = "\ufeff\u200b\u200e\u200f\x1a \t\n\xa0\u202f"
 _REMARKS = ("#", "```")
 
 
-class TextSource(Source):
+class TextSource(TableSource):
     def __init__(self, path: Path, encoding: str | None, separator: str = ",") -> None:
         super().__init__(path.name)
         self.path = path

@@ -14,7 +14,7 @@ import openpyxl
 
 from gasledger.config.errors import InputError, suggestion
 
-from .source import Line, Source, TypedNumber, quoted
+from .source import Line, TableSource, TypedNumber, quoted
 
 LARGEST_SHEET = 1 << 30  # bytes of XML, which is streamed
 LARGEST_OTHER_PART = 1 << 27  # shared strings and styles are held in memory
@@ -22,7 +22,7 @@ _MOST_ROWS = 1_048_576
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 
 
-class SheetSource(Source):
+class SheetSource(TableSource):
     def __init__(self, path: Path, sheet: str) -> None:
         super().__init__(f"{path.name}, sheet {quoted(sheet)}")
         self.path = path

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gasledger.collector.files.cells.source import NoTableError, Source, listed, quoted
+from gasledger.collector.files.cells.source import NoTableError, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import key
 from gasledger.config.errors import InputError
@@ -47,7 +47,7 @@ class AmountColumns:
         return [*self.components, *([self.calorific_value.index] if self.calorific_value else [])]
 
 
-def find_amount_columns(source: Source, layout: Layout, options: ReadOptions) -> AmountColumns:
+def find_amount_columns(source: TableSource, layout: Layout, options: ReadOptions) -> AmountColumns:
     header = layout.header
     where = source.where(header.line.number)
     mapped = header.mapped(source, options)

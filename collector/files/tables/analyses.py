@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gasledger.collector.files.cells.opening import find_table
-from gasledger.collector.files.cells.source import NoTableError, Source, counted
+from gasledger.collector.files.cells.source import NoTableError, TableSource, counted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.config.errors import InputError
 
@@ -27,7 +27,7 @@ class AnalysesFile:
 def read_analyses(path: Path | str, options: ReadOptions, need_time: bool = True) -> AnalysesFile:
     check_names(options, [*TIME_NAMES, *COMPONENTS, CALORIFIC_VALUE])
 
-    def recognise(source: Source) -> tuple[Layout, AmountColumns]:
+    def recognise(source: TableSource) -> tuple[Layout, AmountColumns]:
         layout = find_layout(source, options)
         if not layout.records:
             raise NoTableError(f"{source.name} names components but holds no analyses")
@@ -62,7 +62,7 @@ def read_analyses(path: Path | str, options: ReadOptions, need_time: bool = True
 
 
 def _read_times(
-    source: Source, layout: Layout, columns: TimeColumns | None, options: ReadOptions
+    source: TableSource, layout: Layout, columns: TimeColumns | None, options: ReadOptions
 ) -> list[int]:
     if columns is None:
         raise InputError(
@@ -82,7 +82,7 @@ def _read_times(
 
 
 def _check_basis(
-    source: Source, layout: Layout, columns: AmountColumns, options: ReadOptions
+    source: TableSource, layout: Layout, columns: AmountColumns, options: ReadOptions
 ) -> None:
     """Titles and cells of text count unless the headers themselves say mole."""
     if all(found.amount.basis == "mole" for found in columns.components.values()):

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from gasledger.collector.files.cells.source import Line, Source, TypedNumber
+from gasledger.collector.files.cells.source import Line, TableSource, TypedNumber
 from gasledger.collector.files.cells.text import TextSource
 from gasledger.collector.files.values.arrays import Integers, Texts, lengths, take, texts_from
 
@@ -31,7 +31,12 @@ class TextBlock(NamedTuple):
 
 class BlockReader:
     def __init__(
-        self, source: Source, header: Header, first: Line, times: Sequence[int], values: list[int]
+        self,
+        source: TableSource,
+        header: Header,
+        first: Line,
+        times: Sequence[int],
+        values: list[int],
     ) -> None:
         self._source = source
         self._header = header

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from gasledger.collector.files.cells.source import Line, NoTableError, Source, listed, quoted
+from gasledger.collector.files.cells.source import Line, NoTableError, TableSource, listed, quoted
 from gasledger.collector.files.options import PressureKind, ReadOptions
 from gasledger.collector.files.values.headers import (
     after_name,
@@ -71,7 +71,7 @@ class Header:
                     return found[0]
         return None
 
-    def mapped(self, source: Source, options: ReadOptions) -> dict[str, int]:
+    def mapped(self, source: TableSource, options: ReadOptions) -> dict[str, int]:
         indexes: dict[str, int] = {}
         for name, wanted in options.columns.items():
             if (index := self.index(wanted)) is None:
@@ -124,7 +124,7 @@ def check_names(options: ReadOptions, known: Iterable[str]) -> None:
                 raise InputError(f"{flag}: unknown name {quoted(name)}; {suggestion(name, names)}")
 
 
-def best_header(source: Source, rows: list[Line], scores: list[int]) -> Header:
+def best_header(source: TableSource, rows: list[Line], scores: list[int]) -> Header:
     header = header_at(rows, scores.index(max(scores)))
     if not max(scores):
         raise NoTableError(
@@ -136,7 +136,7 @@ def best_header(source: Source, rows: list[Line], scores: list[int]) -> Header:
 
 
 def find_header(
-    source: Source, rows: list[Line], options: ReadOptions, columns: Mapping[str, Column]
+    source: TableSource, rows: list[Line], options: ReadOptions, columns: Mapping[str, Column]
 ) -> Header:
     names = [alias for name, column in columns.items() for alias in (name, *column.aliases)]
     names += options.columns.values()
@@ -148,7 +148,7 @@ def find_header(
 
 
 def find_columns(
-    source: Source, header: Header, options: ReadOptions, columns: Mapping[str, Column]
+    source: TableSource, header: Header, options: ReadOptions, columns: Mapping[str, Column]
 ) -> dict[str, Found]:
     where = source.where(header.line.number)
     mapped = header.mapped(source, options)

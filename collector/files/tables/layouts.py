@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from gasledger.collector.files.cells.source import HEAD_ROWS, MOST_CELLS, Line, Source, listed
+from gasledger.collector.files.cells.source import HEAD_ROWS, MOST_CELLS, Line, TableSource, listed
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import key
 from gasledger.collector.files.values.numbers import is_number
@@ -30,7 +30,7 @@ class Layout:
     listed: range = range(0)  # the titles from the first component of a list to its last
 
 
-def find_layout(source: Source, options: ReadOptions) -> Layout:
+def find_layout(source: TableSource, options: ReadOptions) -> Layout:
     mapped = {key(title) for title in options.columns.values()}
     head = source.head()
     named = [
@@ -60,11 +60,11 @@ def _identity(cell: str) -> object:
     return found.name if found else cell
 
 
-def _remarks(source: Source, rows: list[Line]) -> list[tuple[str, str]]:
+def _remarks(source: TableSource, rows: list[Line]) -> list[tuple[str, str]]:
     return [(cell, source.where(row.number)) for row in rows for cell in row.cells if cell]
 
 
-def _by_row(source: Source, rows: list[Line], header: Header) -> Layout:
+def _by_row(source: TableSource, rows: list[Line], header: Header) -> Layout:
     records, others = [], list(header.above)
     labels = [0, *(n for n, title in enumerate(header.titles) if time_kind(title))]
     for row in rows:
@@ -81,7 +81,7 @@ def _by_row(source: Source, rows: list[Line], header: Header) -> Layout:
 
 
 def _by_column(
-    source: Source, options: ReadOptions, rows: list[Line], column: int, start: int
+    source: TableSource, options: ReadOptions, rows: list[Line], column: int, start: int
 ) -> Layout:
     above, body = rows[:start], [row for row in rows[start:] if row.cell(column)]
     if any(map(is_date, body[0].cells)):
@@ -119,7 +119,7 @@ def _by_column(
     return Layout(header, records, _remarks(source, remarks), listed_titles)
 
 
-def _valued_columns(source: Source, names: list[Line], column: int, height: int) -> list[int]:
+def _valued_columns(source: TableSource, names: list[Line], column: int, height: int) -> list[int]:
     width = max((len(row.cells) for row in names), default=0)
     if width * height > MOST_CELLS:
         raise InputError(f"{source.name} has more than {MOST_CELLS:,} cells; split it")
@@ -173,7 +173,7 @@ def _amount_columns(
 
 
 def _long_form(
-    source: Source, options: ReadOptions, rows: list[Line], column: int, start: int
+    source: TableSource, options: ReadOptions, rows: list[Line], column: int, start: int
 ) -> Layout:
     """Lines of time, component and value."""
     top = next((n for n in range(start, -1, -1) if not has_values(rows[n])), 0)

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from gasledger.collector.files.cells.opening import find_table
-from gasledger.collector.files.cells.source import Line, NoTableError, Source, quoted
+from gasledger.collector.files.cells.source import Line, NoTableError, TableSource, quoted
 from gasledger.collector.files.options import PressureKind, ReadOptions
 from gasledger.collector.files.values.arrays import (
     Floats,
@@ -128,7 +128,7 @@ class SamplesFile:
         if empty:
             raise InputError(f"{self._source.name} has a header but no samples")
 
-    def _recognise(self, source: Source) -> tuple[Header, dict[str, Found], TimeColumns, Line]:
+    def _recognise(self, source: TableSource) -> tuple[Header, dict[str, Found], TimeColumns, Line]:
         rows = source.head()
         header = find_header(source, rows, self._options, _COLUMNS)
         found = find_columns(source, header, self._options, _COLUMNS)

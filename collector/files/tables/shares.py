@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median
 
-from gasledger.collector.files.cells.source import Source, counted, quoted
+from gasledger.collector.files.cells.source import TableSource, counted, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import key, keys
 from gasledger.collector.files.values.numbers import NumberReader
@@ -32,7 +32,7 @@ class AnalysisRow:
 
 class ShareReader:
     def __init__(
-        self, source: Source, layout: Layout, columns: AmountColumns, options: ReadOptions
+        self, source: TableSource, layout: Layout, columns: AmountColumns, options: ReadOptions
     ) -> None:
         self._titles = layout.header.titles
         self._columns = columns

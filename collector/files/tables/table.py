@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gasledger.collector.files.cells.opening import find_table
-from gasledger.collector.files.cells.source import Line, Source, quoted
+from gasledger.collector.files.cells.source import Line, TableSource, quoted
 from gasledger.collector.files.options import PressureKind, ReadOptions
 from gasledger.collector.files.values.numbers import NumberReader
 from gasledger.config.errors import InputError
@@ -29,7 +29,7 @@ class Row:
 def read_table(path: Path | str, options: ReadOptions, columns: Mapping[str, Column]) -> list[Row]:
     check_names(options, columns)
 
-    def recognise(source: Source) -> tuple[Header, dict[str, Found]]:
+    def recognise(source: TableSource) -> tuple[Header, dict[str, Found]]:
         header = find_header(source, source.head(), options, columns)
         return header, find_columns(source, header, options, columns)
 

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from gasledger.collector.files.cells.source import Line, Source, listed, quoted
+from gasledger.collector.files.cells.source import Line, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import after_name, keys
 from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader, is_date, match_time
@@ -54,7 +54,7 @@ def time_kind(title: str) -> str | None:
 
 
 def find_time_columns(
-    source: Source, header: Header, options: ReadOptions, first: Line
+    source: TableSource, header: Header, options: ReadOptions, first: Line
 ) -> TimeColumns | None:
     """`first` is a row of data. With no known header, the only column of dates is the time."""
     where = source.where(header.line.number)

@@ -23,7 +23,9 @@ router = APIRouter(tags=["printable pages"], default_response_class=HTMLResponse
 @router.get("/api/protocol")
 async def protocol(meter: MeterId, ledger: Current, processes: Processes) -> HTMLResponse:
     """The meter's calculation protocol."""
-    return HTMLResponse(await processes.run(papers.protocol, ledger, meter), headers=_POLICY)
+    return HTMLResponse(
+        await processes.run(papers.calculation_sheet, ledger, meter), headers=_POLICY
+    )
 
 
 @router.get("/api/report")

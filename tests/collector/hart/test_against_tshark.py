@@ -87,11 +87,11 @@ def check_reply(shown):
     assert [message.kind, message.service, message.status, message.sequence] == [
         number(shown[name]) for name in ("message_type", "message_id", "status", "transaction_id")
     ]
-    if message.service == codec.Service.INITIATE:
+    if message.service == codec.MessageId.INITIATE:
         granted = number(shown["session_init.inactivity_close_timer"])
         assert codec.decode_initiate(message.body) == granted / 1000
-    if message.service != codec.Service.PASS_THROUGH:
-        return codec.Service(message.service).name
+    if message.service != codec.MessageId.PASS_THROUGH:
+        return codec.MessageId(message.service).name
     reply = codec.decode_reply(message.body)
     if "long_address" in shown:
         address = int.from_bytes(octets(shown["long_address"])) & (1 << 38) - 1
@@ -128,7 +128,7 @@ async def test_tshark_reads_our_requests_and_the_simulators_replies(transport, t
         bare.missing_commands = {3}
         points = [point(), point(0, "sv"), point(0, 2, "temperature")]
         await b.poller.read([*points, point("264e0000d2"), point(7)])
-        await until(lambda: b.requests(codec.Service.KEEP_ALIVE))
+        await until(lambda: b.requests(codec.MessageId.KEEP_ALIVE))
     write_pcap(tmp_path / "ours.pcap", transport, b.traffic)
     packets = dissect(tmp_path / "ours.pcap", "-d", f"{transport}.port=={b.gateway.port},hart_ip")
 

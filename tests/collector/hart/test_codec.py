@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gasledger.collector.hart import codec, commands
-from gasledger.collector.hart.codec import Deframer, Message, ProtocolError, Reply, Request
+from gasledger.collector.hart.codec import Deframer, HartMessage, HartRequest, ProtocolError, Reply
 from gasledger.collector.hart.poll import HartPoller
 from gasledger.config.field.quality import Quality
 from support.hart import point, with_checksum
@@ -31,11 +31,11 @@ def reply_frame(command, data):
 
 FRAMES = st.builds(reply_frame, BYTE, st.binary(min_size=2, max_size=80))
 MESSAGES = st.builds(
-    Message, st.integers(0, 15), BYTE, BYTE, st.integers(0, 0xFFFF), st.binary() | FRAMES
+    HartMessage, st.integers(0, 15), BYTE, BYTE, st.integers(0, 0xFFFF), st.binary() | FRAMES
 )
 CUTS = st.lists(st.integers(0, 300))
 # Plain noise rarely gets past the first header, so whole messages are mixed in.
-STREAMS = st.lists(MESSAGES.map(Message.encode) | st.binary(max_size=40)).map(b"".join)
+STREAMS = st.lists(MESSAGES.map(HartMessage.encode) | st.binary(max_size=40)).map(b"".join)
 
 
 def deframe(stream, cuts):
@@ -53,7 +53,7 @@ def deframe(stream, cuts):
 
 @given(st.lists(MESSAGES), CUTS)
 def test_messages_survive_any_split(messages, cuts):
-    assert deframe(b"".join(map(Message.encode, messages)), cuts) == (messages, None)
+    assert deframe(b"".join(map(HartMessage.encode, messages)), cuts) == (messages, None)
 
 
 @settings(max_examples=200)
@@ -89,7 +89,7 @@ def test_preambles_burst_bit_and_expansion_bytes_are_passed_over():
 
 
 def test_command_0_to_polling_address_0_is_the_well_known_frame():
-    assert Request(b"\0", 0).encode() == bytes.fromhex("02 80 00 00 82")
+    assert HartRequest(b"\0", 0).encode() == bytes.fromhex("02 80 00 00 82")
 
 
 class Babbler:

@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from gasledger.collector.hart.client import HartSession, LinkDown, NoReply
-from gasledger.collector.hart.codec import Kind, Message, Request, Service
+from gasledger.collector.hart.client import HartSession, NoHartReply, SessionDown
+from gasledger.collector.hart.codec import HartMessage, HartRequest, MessageId, MessageKind
 from gasledger.config.field.quality import Quality
 from support.hart import BRIEF, PATIENT, bench, in_loop, point, until, with_checksum
 
@@ -23,10 +23,12 @@ async def test_one_session_is_opened_when_needed_and_given_back(transport):
         assert b.session.connected
         await b.session.close()
         assert not b.session.connected
-        assert len(b.requests(Service.INITIATE)) == len(b.requests(Service.CLOSE)) == 1
+        assert len(b.requests(MessageId.INITIATE)) == len(b.requests(MessageId.CLOSE)) == 1
         assert (b.session.requests, b.session.failures) == (len(b.commands()), 0)
         kinds = [data[1] for _, _, data in b.traffic]
-        assert kinds == [Kind.REQUEST, Kind.RESPONSE] * (len(kinds) // 2)  # no overlap
+        assert kinds == [MessageKind.REQUEST, MessageKind.RESPONSE] * (
+            len(kinds) // 2
+        )  # no overlap
 
 
 @in_loop
@@ -37,8 +39,8 @@ async def test_over_udp_the_session_goes_on_at_the_port_that_answered():
         await b.session.close()
         assert (await b.read()).value == 25e3
     for _, target, data in b.traffic:
-        if data[1] == Kind.REQUEST:
-            assert (target == b.gateway.port) == (data[2] == Service.INITIATE)
+        if data[1] == MessageKind.REQUEST:
+            assert (target == b.gateway.port) == (data[2] == MessageId.INITIATE)
 
 
 @both_transports
@@ -56,9 +58,9 @@ async def test_a_doubled_reply_is_not_the_next_answer(transport):
 async def test_a_late_reply_is_not_the_next_answer(transport):
     async with bench(transport, BRIEF, revision=5) as b:
         await b.read()
-        request = Request(b.transmitter.unique_address, 1)
+        request = HartRequest(b.transmitter.unique_address, 1)
         b.transmitter.delay = 3 * BRIEF
-        with pytest.raises(NoReply):
+        with pytest.raises(NoHartReply):
             await b.session.transact(request)
         # Same address, command and length; the old reply comes while this request is open.
         b.session.timeout = PATIENT
@@ -89,9 +91,9 @@ async def test_keep_alives_follow_the_granted_time(transport):
         b.gateway._renew = lambda _: None  # or a stall of this machine would end the session
         await b.read()
         assert b.traffic[1][2][3] == 8  # less was granted than asked, which is only a warning
-        await until(lambda: len(b.requests(Service.KEEP_ALIVE)) >= 4)
+        await until(lambda: len(b.requests(MessageId.KEEP_ALIVE)) >= 4)
         assert (await b.read()).value == 25e3
-        assert len(b.requests(Service.INITIATE)) == 1
+        assert len(b.requests(MessageId.INITIATE)) == 1
 
 
 @both_transports
@@ -101,7 +103,7 @@ async def test_an_expired_session_costs_no_reading(transport):
         await b.read()
         b.gateway.expire_sessions()
         assert (await b.read()).value == 25e3
-        assert len(b.requests(Service.INITIATE)) == 2
+        assert len(b.requests(MessageId.INITIATE)) == 2
 
 
 @both_transports
@@ -134,7 +136,7 @@ async def test_a_full_gateway_is_named_and_not_hammered():
         b.gateway.most_sessions = 0
         for _ in range(200):
             assert "all its sessions are in use" in (await b.read()).error
-        assert len(b.requests(Service.INITIATE)) < 10
+        assert len(b.requests(MessageId.INITIATE)) < 10
 
 
 @asynccontextmanager
@@ -144,8 +146,8 @@ async def scripted(answer):
     async def serve(reader, writer):
         while data := await reader.read(1000):
             service, sequence = data[2], int.from_bytes(data[4:6])
-            echo = Message(Kind.RESPONSE, service, 0, sequence, data[8:]).encode()
-            for byte in answer(sequence) if service == Service.PASS_THROUGH else echo:
+            echo = HartMessage(MessageKind.RESPONSE, service, 0, sequence, data[8:]).encode()
+            for byte in answer(sequence) if service == MessageId.PASS_THROUGH else echo:
                 writer.write(bytes([byte]))
                 await asyncio.sleep(0)
         writer.close()
@@ -156,9 +158,9 @@ async def scripted(answer):
         await session.close()
 
 
-def pass_through(sequence, frame, kind=Kind.RESPONSE):
+def pass_through(sequence, frame, kind=MessageKind.RESPONSE):
     body = with_checksum(bytes.fromhex(frame))
-    return Message(kind, Service.PASS_THROUGH, 0, sequence, body).encode()
+    return HartMessage(kind, MessageId.PASS_THROUGH, 0, sequence, body).encode()
 
 
 @in_loop
@@ -167,34 +169,40 @@ async def test_the_right_sequence_number_alone_does_not_make_an_answer():
         return (
             pass_through(sequence, "06 82 00 03 0000 01")  # another transmitter
             + pass_through(sequence, "06 81 03 03 0000 02")  # another command
-            + pass_through(sequence, "06 81 00 03 0000 03", Kind.PUBLISH)
+            + pass_through(sequence, "06 81 00 03 0000 03", MessageKind.PUBLISH)
             + pass_through(sequence, "06 81 00 03 0000 04")
         )
 
     async with scripted(answer) as session:
-        assert (await session.transact(Request(b"\x01", 0))).data == b"\x04"
+        assert (await session.transact(HartRequest(b"\x01", 0))).data == b"\x04"
 
 
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
         (lambda n: pass_through(n, "06 81 00 02 0000")[:-1] + b"\0", "wrong checksum"),
-        (lambda n: Message(Kind.ERROR, 3, 0, n, b"\x02").encode(), "the gateway refused"),
-        (lambda n: Message(Kind.NAK, 3, 0, n).encode(), "the gateway refused"),
-        (lambda n: Message(Kind.REQUEST, Service.CLOSE, 0, 0).encode(), "ended the session"),
+        (
+            lambda n: HartMessage(MessageKind.ERROR, 3, 0, n, b"\x02").encode(),
+            "the gateway refused",
+        ),
+        (lambda n: HartMessage(MessageKind.NAK, 3, 0, n).encode(), "the gateway refused"),
+        (
+            lambda n: HartMessage(MessageKind.REQUEST, MessageId.CLOSE, 0, 0).encode(),
+            "ended the session",
+        ),
         (lambda n: b"HTTP/1.1", "is no HART-IP header"),
     ],
 )
 @in_loop
 async def test_a_bad_answer_is_named(answer, cause):
     async with scripted(answer) as session:
-        with pytest.raises(NoReply, match=cause):
-            await session.transact(Request(b"\x01", 0))
+        with pytest.raises(NoHartReply, match=cause):
+            await session.transact(HartRequest(b"\x01", 0))
         assert session.failures == 1 and cause in session.last_error
 
 
 @both_transports
 @in_loop
 async def test_a_malformed_host_name_is_a_link_fault(transport):
-    with pytest.raises(LinkDown, match=r"gateway\.\.:5094"):
-        await HartSession("gateway..", 5094, transport).transact(Request(b"\0", 0))
+    with pytest.raises(SessionDown, match=r"gateway\.\.:5094"):
+        await HartSession("gateway..", 5094, transport).transact(HartRequest(b"\0", 0))

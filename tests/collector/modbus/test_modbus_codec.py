@@ -18,7 +18,7 @@ from gasledger.collector.modbus.decoding import ReadPlan
 from gasledger.collector.probe import probe
 from gasledger.config.field.quality import Quality
 from gasledger.config.field.registers import STRUCT_CODES, Register
-from gasledger.config.field.requests import Limits, Span
+from gasledger.config.field.requests import Limits, RegisterSpan
 from gasledger.config.units import Unit
 from support.field import PROTOCOLS, flow_computer, in_loop, link, meter, wire
 
@@ -120,10 +120,10 @@ def pieces(data, cuts):
 
 CUTS = st.lists(st.integers(0, 1000), max_size=8)
 REQUESTS = [
-    frames.read_span(Span("holding", 2, 0, 2)),
+    frames.read_span(RegisterSpan("holding", 2, 0, 2)),
     frames.read_events(32),
     frames.set_coil(32),
-    frames.write_span(Span("holding", 4, 7001, 1), bytes(4)),
+    frames.write_span(RegisterSpan("holding", 4, 7001, 1), bytes(4)),
 ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gasledger.compute.dp.straight_lengths import assess
-from gasledger.compute.engine.fleet import Fleet
+from gasledger.compute.engine.fleet import FleetCalculator
 from gasledger.compute.engine.meter import prepare
 from gasledger.compute.flags import Flag
 from gasledger.compute.spec import StraightLength
@@ -75,7 +75,7 @@ def test_a_beta_beyond_the_table_is_not_passed():
 
 
 def test_live_samples_carry_the_addition_and_the_flag():
-    fleet = Fleet(3)
+    fleet = FleetCalculator(3)
     for index, diameters in enumerate((42, 20, 5)):
         fleet.set(index, prepare(installed({"single-bend": diameters}), DAY1))
     found = fleet.calculate(np.arange(3), samples([25e3] * 3))

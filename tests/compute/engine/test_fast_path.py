@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasledger.compute.dp.operating_point import operating_point
-from gasledger.compute.engine.fleet import Fleet
+from gasledger.compute.engine.fleet import FleetCalculator
 from gasledger.compute.engine.meter import BLOCK, calculate, calculate_exact, prepare, run_in_blocks
 from gasledger.compute.gas.properties import Gas
 from gasledger.compute.spec import ElementKind, GasModel, Taps, Transmitter
@@ -148,7 +148,7 @@ def test_a_prepared_meter_survives_pickling():
 
 
 def test_a_fleet_gives_each_meter_its_own_numbers():
-    random, fleet, meters = np.random.default_rng(5), Fleet(40), {}
+    random, fleet, meters = np.random.default_rng(5), FleetCalculator(40), {}
     for turn, index in enumerate([*range(40), *range(0, 40, 3)]):  # some meters are replaced
         humidity = HUMIDITIES[turn // 6 % 5] if turn % 6 == 0 else {}
         spec = random_spec(random, model=["mr113", "gerg2008"][turn % 4 == 1], **humidity)
@@ -170,7 +170,7 @@ def test_a_fleet_gives_each_meter_its_own_numbers():
 
 
 def test_a_fleet_refuses_a_meter_that_was_not_set():
-    fleet = Fleet(2)
+    fleet = FleetCalculator(2)
     fleet.set(0, prepare(boryslav_spec(), DAY1))
     with pytest.raises(IndexError, match="meter 1"):
         fleet.calculate(np.array([0, 1]), samples([1e3, 2e3]))

@@ -54,7 +54,7 @@ def running_cluster(folder, size):
 
 @pytest.fixture
 def late_analyses(site, monkeypatch):
-    """A site with a recalculation due, of a window for each of many days."""
+    """A site with a recalculation due, of a work unit for each of many days."""
     monkeypatch.setattr(recalculation, "_MOST_DAYS", 1)
     values = lambda s: f"{10 + s % 1300 / 100},0.7,{s % 23}"  # noqa: E731
     import_lines(site, sample_lines("2026-03-01T00:00Z", 24 * 86400, 120, values))
@@ -63,8 +63,8 @@ def late_analyses(site, monkeypatch):
 
 
 def recalculate_with_a_mishap(ledger, engine, mishap):
-    def interrupted(windows):
-        for number, outcome in enumerate(engine(windows)):
+    def interrupted(work_units):
+        for number, outcome in enumerate(engine(work_units)):
             if number == 5:
                 mishap()
             yield outcome

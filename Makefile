@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := cli collector compute config dashboards service simulator storage
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt $(PIP_FLAGS)
 
-.PHONY: demo test lint types as-installed bench soak
+.PHONY: demo test lint types layers as-installed bench soak
 
 demo: .venv/installed
 	@$(BIN)/gasledger demo $(ARGS)
@@ -11,12 +11,15 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
-lint: .venv/installed-dev types
+lint: .venv/installed-dev types layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
 types: .venv/installed-dev as-installed
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p gasledger
+
+layers: .venv/installed-dev as-installed
+	cd build/lint && ../../$(BIN)/lint-imports --no-cache --no-logo ../../.importlinter
 
 # The linters cannot follow setuptools' package-dir, so they get a folder laid out as installed.
 as-installed:

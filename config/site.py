@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from gasledger.compute.dp.straight_lengths import assess
 from gasledger.compute.spec import MeterSpec, ReferenceConditions
 
 from .alarm_kinds import KINDS, AlarmKind, Tuning, known_kinds
@@ -197,3 +198,12 @@ def _wiring(meter: Meter) -> MeterWiring:
         chromatograph=meter.gas.chromatograph,
         humidity=meter.gas.humidity.kind if meter.gas.humidity else "dry",
     )
+
+
+def straight_length_warnings(site: Site) -> list[str]:
+    """Installations for which the standard gives no uncertainty."""
+    return [
+        f"meter '{name}': {problem}"
+        for name in site.file.meters
+        for problem in assess(site.spec(name)).problems
+    ]

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from gasledger.compute.dp.screening import Inputs
+from gasledger.compute.metering.inputs import Inputs
 from gasledger.compute.refit.polynomial_fit import CoefficientSet, Polynomial, computer_flow
 from gasledger.compute.spec import MeterSpec
 from gasledger.config.field.coefficient_values import CoefficientValues

@@ -1,37 +1,29 @@
-"""The one calculation behind the exact path, the fast path and the fleet."""
+"""A dp meter's one calculation, behind the exact path, the fast path and the fleet."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gasledger.compute.arrays import Array, Constant, set_flag
 from gasledger.compute.flags import Flag
-from gasledger.compute.gas.properties import Fluid
+from gasledger.compute.gas.properties import Gas
+from gasledger.compute.metering.inputs import Inputs
+from gasledger.compute.metering.kind import FluidAt
+from gasledger.compute.metering.results import Results
+from gasledger.compute.spec import MeterSpec
 
-from .screening import Channels, FlowConditions, Inputs, screen
-from .solver import LEAST_CLEARANCE, Flow, PrimaryDevice, limit_flags, solve_flow
+from .geometry import Hardware, hardware_values
+from .screening import Channels, FlowConditions, make_channels, screen
+from .solver import (
+    LEAST_CLEARANCE,
+    Flow,
+    PrimaryDevice,
+    limit_flags,
+    make_primary_device,
+    solve_flow,
+)
 from .uncertainty import Budget, uncertainty_budget
-
-
-@dataclass(frozen=True)
-class Results:
-    standard_flow: Array  # m³/s of the dry part
-    mass_flow: Array  # kg/s
-    reynolds: Array
-    uncertainty_pct: Array  # the certified budget, expanded
-    complete_uncertainty_pct: Array
-    flags: Array  # uint32
-
-    @classmethod
-    def empty(cls, count: int) -> "Results":
-        flow, mass, reynolds, certified, complete = (np.empty(count) for _ in range(5))
-        return cls(flow, mass, reynolds, certified, complete, np.empty(count, np.uint32))
-
-    def put(self, rows: slice | Array, part: "Results") -> None:
-        for name, values in vars(self).items():
-            values[rows] = getattr(part, name)
 
 
 class Calculation(NamedTuple):
@@ -39,7 +31,7 @@ class Calculation(NamedTuple):
 
     device: PrimaryDevice
     channels: Channels
-    fluid: Callable[[Array, Array, Constant], Fluid]  # of pressure, temperature and humidity
+    fluid: FluidAt
 
     def solve(self, at: FlowConditions) -> tuple[Flow, Budget]:
         def working(values: Constant) -> Array:
@@ -77,3 +69,29 @@ class Calculation(NamedTuple):
                 set_flag(flags, at.flowing & ~solved, Flag.NO_SOLUTION)
             flags |= at.flags
             return results, at.flowing & ~(solved & (flow.clearance > LEAST_CLEARANCE))
+
+    def fast(self, fluid: FluidAt) -> "Calculation":
+        single = Hardware._make(np.array(self.device.hardware, np.float32))
+        return Calculation(self.device._replace(hardware=single), self.channels, fluid)
+
+    def constants(self) -> tuple[Array, ...]:
+        return np.array(self.channels), np.array(self.device.hardware), self.device.guesses
+
+    def stacked(self, tables: Sequence[Array], columns: Array, fluid: FluidAt) -> "Calculation":
+        channels, hardware, guesses = tables
+        device = PrimaryDevice(
+            self.device.primary, Hardware._make(hardware.take(columns, -1)), guesses, columns
+        )
+        return Calculation(device, Channels._make(channels.take(columns, -1)), fluid)
+
+
+def exact_calculation(spec: MeterSpec, gas: Gas) -> Calculation:
+    hardware = hardware_values(
+        spec,
+        gas.standard_density,
+        gas.density_uncertainty_pct,
+        gas.isentropic_exponent_uncertainty_pct,
+    )
+    return Calculation(
+        make_primary_device(spec, hardware), make_channels(spec, gas.beyond_range), gas.fluid
+    )

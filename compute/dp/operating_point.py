@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gasledger.compute.arrays import Array, as_samples, set_flag
-from gasledger.compute.engine.meter import exact_calculation
 from gasledger.compute.flags import Flag
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.gas.properties import Gas, design_humidity
+from gasledger.compute.metering.line import range_flags
 from gasledger.compute.spec import MeterSpec
 
-from .screening import FlowConditions, edge_radius_at, range_flags
+from .calculation import exact_calculation
+from .screening import FlowConditions, edge_radius_at
 from .solver import Flow, limit_flags, pressure_loss
 from .uncertainty import Budget
 
@@ -58,7 +59,7 @@ def operating_point(
         radius = np.broadcast_to(edge_radius_at(channels, seconds), dp.shape)
         flow, budget = calculation.solve(FlowConditions(dp, error, p, t, humidity, radius))
         flags = limit_flags(device, flow)
-        range_flags(channels, p, t, flags)
+        range_flags(channels.line, p, t, flags)
         set_flag(flags, ~np.isfinite(flow.standard_flow + budget.complete), Flag.NO_SOLUTION)
         loss = pressure_loss(device.primary, flow, dp)
     return OperatingPoint(flow, budget, loss, radius, gas.standard_density, flags)

@@ -1,48 +1,20 @@
-"""From what the transmitters read to the conditions that the flow is computed at."""
+"""From what a dp meter's transmitters read to the conditions that the flow is computed at."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gasledger.compute.arrays import Array, Constant, outside, set_flag, some
+from gasledger.compute.arrays import Array, Constant, set_flag, some
 from gasledger.compute.flags import Flag
-from gasledger.compute.gas.models import MODELS
+from gasledger.compute.metering.inputs import Inputs
+from gasledger.compute.metering.line import LineChannels, channel_error, line_channels, screen_line
 from gasledger.compute.spec import MeterSpec, Transmitter
 
 from .roughness_and_edge import edge_radius
 
 _LEAST_DP = 1e-9  # anything less is zero, whatever the cut-off
 _ZERO_DRIFT = 0.01  # share of its span that a dp transmitter may read below its range
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """Float64 arrays of one length, in SI units; NaN is no value."""
-
-    time: Array  # Unix seconds
-    dp: Array
-    pressure: Array  # as the transmitter reads it, gauge or absolute
-    temperature: Array
-    dp_low: Array | None = None
-    humidity: Array | None = None
-
-    def __len__(self) -> int:
-        return len(self.dp)
-
-    def take(self, rows: slice | Array) -> "Inputs":
-        def part(values: Array) -> Array:
-            return np.asarray(values, np.float64)[rows]
-
-        return Inputs(
-            part(self.time),
-            part(self.dp),
-            part(self.pressure),
-            part(self.temperature),
-            None if self.dp_low is None else part(self.dp_low),
-            None if self.humidity is None else part(self.humidity),
-        )
 
 
 class Channels(NamedTuple):
@@ -76,14 +48,9 @@ class Channels(NamedTuple):
     model_temperature_high: Constant
     beyond_model: Constant  # 1 when the composition is outside the model's range
 
-
-def channel_error(transmitter: Transmitter) -> float:
-    """The limit of error of a transmitter and the devices after it, in its own unit."""
-    errors, weight = [transmitter.error], 1
-    for stage in transmitter.stages:
-        weight = 2 if stage.square_root else weight
-        errors.append(weight * stage.accuracy_pct / 100 * (transmitter.high - transmitter.low))
-    return math.hypot(*errors)
+    @property
+    def line(self) -> LineChannels:
+        return LineChannels._make(getattr(self, name) for name in LineChannels._fields)
 
 
 def _floor(dp: Transmitter) -> float:
@@ -91,26 +58,21 @@ def _floor(dp: Transmitter) -> float:
 
 
 def make_channels(spec: MeterSpec, beyond_model: bool = False) -> Channels:
-    instruments, model = spec.instruments, MODELS[spec.gas.model]
-    dp, pressure, temperature = instruments.dp, instruments.pressure, instruments.temperature
+    instruments, dp = spec.instruments, spec.instruments.dp
     low = instruments.dp_low or Transmitter(math.nan, math.nan, math.nan)
-    air = instruments.atmosphere
     blunts = spec.element.kind == "orifice" and spec.standard == "gost-8.586"
     values = Channels(
-        *(_floor(dp), dp.high, channel_error(dp), max(instruments.dp_cutoff, _LEAST_DP)),
-        *(_floor(low), instruments.dp_low_switch * low.high, low.high, channel_error(low)),
-        air.pressure if air else 0.0,
-        *(pressure.low, pressure.high),
-        math.hypot(channel_error(pressure), air.error if air else 0.0),
-        *(temperature.low, temperature.high, channel_error(temperature)),
-        0.0 if spec.gas.humidity == "dry" else spec.gas.fixed_humidity,
-        spec.element.edge_radius,
-        spec.element.edge_measured_at if blunts else None,
-        *spec.design.pressure_range,
-        *spec.design.temperature_range,
-        *model.pressure_range,
-        *model.temperature_range,
-        beyond_model,
+        dp_floor=_floor(dp),
+        dp_top=dp.high,
+        dp_error=channel_error(dp),
+        dp_cutoff=max(instruments.dp_cutoff, _LEAST_DP),
+        low_floor=_floor(low),
+        low_switch=instruments.dp_low_switch * low.high,
+        low_top=low.high,
+        low_error=channel_error(low),
+        edge_radius=spec.element.edge_radius,
+        edge_measured_at=spec.element.edge_measured_at if blunts else None,
+        **line_channels(spec, beyond_model)._asdict(),
     )
     return Channels._make(np.array(values, np.float64))  # None becomes NaN
 
@@ -160,29 +122,12 @@ def _choose_dp(c: Channels, inputs: Inputs, flags: Array) -> tuple[Array, Consta
     return np.where(use_low, low, dp), np.where(use_low, c.low_error, c.dp_error)
 
 
-def range_flags(c: Channels, pressure: Array, temperature: Array, flags: Array) -> None:
-    unfitted = outside(pressure, c.fitted_pressure_low, c.fitted_pressure_high)
-    unfitted |= outside(temperature, c.fitted_temperature_low, c.fitted_temperature_high)
-    set_flag(flags, unfitted, Flag.OUTSIDE_FITTED_RANGE)
-    beyond = outside(pressure, c.model_pressure_low, c.model_pressure_high)
-    beyond |= outside(temperature, c.model_temperature_low, c.model_temperature_high)
-    set_flag(flags, beyond, Flag.OUTSIDE_MODEL_RANGE)
-    set_flag(flags, c.beyond_model > 0, Flag.OUTSIDE_MODEL_RANGE)
-
-
 def screen(c: Channels, inputs: Inputs) -> Screened:
     flags = np.zeros(len(inputs), np.uint32)
     dp, dp_error = _choose_dp(c, inputs, flags)
-    pressure, temperature = inputs.pressure + c.atmosphere, inputs.temperature
+    pressure, temperature, humidity, present = screen_line(c.line, inputs, flags)
     has_dp = np.isfinite(dp)
-    present = has_dp & np.isfinite(pressure) & np.isfinite(temperature)
-    out_of_range = outside(inputs.pressure, c.pressure_low, c.pressure_high)
-    out_of_range |= outside(temperature, c.temperature_low, c.temperature_high)
-    humidity = c.fixed_humidity
-    if some(live := np.isnan(humidity)):
-        humidity = np.where(live, np.nan if inputs.humidity is None else inputs.humidity, humidity)
-        present &= np.isfinite(humidity)
-        out_of_range |= humidity < 0
+    present &= has_dp
     radius = edge_radius_at(c, inputs.time)
     if np.ndim(radius):
         present &= np.isfinite(radius)
@@ -191,9 +136,7 @@ def screen(c: Channels, inputs: Inputs) -> Screened:
         dp = np.minimum(dp, c.dp_top)
         set_flag(flags, above, Flag.DP_ABOVE_RANGE)
     set_flag(flags, ~present, Flag.INPUT_FAILED)
-    set_flag(flags, out_of_range, Flag.INPUT_OUT_OF_RANGE)
     set_flag(flags, stopped, Flag.BELOW_CUTOFF)
-    range_flags(c, pressure, temperature, flags)
     flowing = present & ~stopped
     if some(idle := ~flowing):
         # As NaN they cost the model nothing, and leave the iteration at once.

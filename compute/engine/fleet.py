@@ -5,12 +5,9 @@ from functools import partial
 import numpy as np
 
 from gasledger.compute.arrays import Array, blocks
-from gasledger.compute.dp.calculation import Calculation, Results
-from gasledger.compute.dp.elements import ELEMENTS, Primary
-from gasledger.compute.dp.geometry import Hardware
-from gasledger.compute.dp.screening import Channels, Inputs
-from gasledger.compute.dp.solver import PrimaryDevice
-from gasledger.compute.spec import ElementKind
+from gasledger.compute.metering.inputs import Inputs
+from gasledger.compute.metering.kind import Calculator
+from gasledger.compute.metering.results import Results
 
 from .meter import BLOCK, PreparedMeter, recalculate_rows
 from .surface import Surface, padded
@@ -19,37 +16,31 @@ from .surface import Surface, padded
 class _Group:
     """Meters that share their formulas, with a column in each table for each meter."""
 
-    def __init__(self, primary: Primary, first: Surface) -> None:
-        self._primary = primary
+    def __init__(self, first: PreparedMeter) -> None:
+        self._formulas = first.fast
         self._columns: dict[int, int] = {}
-        self._channels = np.zeros((len(Channels._fields), 0))
-        self._hardware = np.zeros((len(Hardware._fields), 0), np.float32)
-        self._guesses = np.zeros((0, 0), np.float32)
-        self._coefficients = np.zeros((*first.coefficients.shape, 0), np.float32)
-        self._bounds = np.zeros((*first.bounds.shape, 0))
-        self._lengths, self._wet = first.lengths, first.wet
+        self._tables = [np.zeros((*each.shape, 0), each.dtype) for each in _constants(first)]
+        self._lengths, self._wet = first.surface.lengths, first.surface.wet
 
     def set(self, index: int, prepared: PreparedMeter) -> int:
         """Store a meter and return its column."""
-        column, surface = self._columns.setdefault(index, len(self._columns)), prepared.surface
-        self._channels = _with_column(self._channels, column, np.array(prepared.fast.channels))
-        device = prepared.fast.device
-        self._hardware = _with_column(self._hardware, column, np.array(device.hardware))
-        self._guesses = _with_column(self._guesses, column, device.guesses)
-        self._coefficients = _with_column(self._coefficients, column, surface.coefficients)
-        self._bounds = _with_column(self._bounds, column, surface.bounds)
-        shape = self._coefficients.shape[:-2]
-        self._lengths = np.maximum(padded(self._lengths, shape), padded(surface.lengths, shape))
+        column = self._columns.setdefault(index, len(self._columns))
+        self._tables = [
+            _with_column(table, column, values)
+            for table, values in zip(self._tables, _constants(prepared), strict=True)
+        ]
+        shape, lengths = self._tables[0].shape[:-2], prepared.surface.lengths
+        self._lengths = np.maximum(padded(self._lengths, shape), padded(lengths, shape))
         return column
 
-    def calculation(self, columns: Array) -> Calculation:
-        surface = Surface(self._coefficients, self._bounds, self._lengths, self._wet)
-        hardware = Hardware._make(self._hardware.take(columns, -1))
-        return Calculation(
-            PrimaryDevice(self._primary, hardware, self._guesses, columns),
-            Channels._make(self._channels.take(columns, -1)),
-            partial(surface.fluid, meters=columns),
-        )
+    def calculation(self, columns: Array) -> Calculator:
+        coefficients, bounds, *tables = self._tables
+        surface = Surface(coefficients, bounds, self._lengths, self._wet)
+        return self._formulas.stacked(tables, columns, partial(surface.fluid, meters=columns))
+
+
+def _constants(prepared: PreparedMeter) -> tuple[Array, ...]:
+    return prepared.surface.coefficients, prepared.surface.bounds, *prepared.fast.constants()
 
 
 def _with_column(table: Array, column: int, values: Array) -> Array:
@@ -67,7 +58,7 @@ class FleetCalculator:
 
     def __init__(self, size: int) -> None:
         self._meters: dict[int, PreparedMeter] = {}
-        self._numbers: dict[tuple[ElementKind, bool], int] = {}
+        self._numbers: dict[tuple[str, bool], int] = {}
         self._groups: list[_Group] = []
         self._group_of = np.full(size, -1)
         self._column_of = np.zeros(size, np.intp)
@@ -75,10 +66,10 @@ class FleetCalculator:
     def set(self, index: int, prepared: PreparedMeter) -> None:
         if not 0 <= index < len(self._group_of):
             raise IndexError(f"a fleet of {len(self._group_of)} has no meter {index}")
-        kind = prepared.spec.element.kind
-        number = self._numbers.setdefault((kind, prepared.surface.wet), len(self._groups))
+        element = prepared.spec.element.kind
+        number = self._numbers.setdefault((element, prepared.surface.wet), len(self._groups))
         if number == len(self._groups):
-            self._groups.append(_Group(ELEMENTS[kind], prepared.surface))
+            self._groups.append(_Group(prepared))
         self._column_of[index] = self._groups[number].set(index, prepared)
         self._group_of[index] = number
         self._meters[index] = prepared

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasledger.compute.arrays import Array, blocks
-from gasledger.compute.dp.calculation import Calculation, Results
-from gasledger.compute.dp.geometry import Hardware, hardware_values
-from gasledger.compute.dp.screening import Inputs, make_channels
-from gasledger.compute.dp.solver import make_primary_device
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.gas.properties import Gas
+from gasledger.compute.metering.inputs import Inputs
+from gasledger.compute.metering.kind import Calculator
+from gasledger.compute.metering.results import Results
 from gasledger.compute.spec import MeterSpec
 
+from .kinds import kind_of
 from .surface import Surface, build_surface
 
 __all__ = ["Inputs", "PreparedMeter", "Results", "calculate", "calculate_exact", "prepare"]
@@ -26,23 +26,11 @@ class PreparedMeter:
     composition: Composition
     standard_density: float  # of the dry gas
     surface: Surface
-    exact: Calculation
-    fast: Calculation
+    exact: Calculator
+    fast: Calculator
 
 
-def exact_calculation(spec: MeterSpec, gas: Gas) -> Calculation:
-    hardware = hardware_values(
-        spec,
-        gas.standard_density,
-        gas.density_uncertainty_pct,
-        gas.isentropic_exponent_uncertainty_pct,
-    )
-    return Calculation(
-        make_primary_device(spec, hardware), make_channels(spec, gas.beyond_range), gas.fluid
-    )
-
-
-def run_in_blocks(calculation: Calculation, inputs: Inputs) -> tuple[Results, Array]:
+def run_in_blocks(calculation: Calculator, inputs: Inputs) -> tuple[Results, Array]:
     results, doubtful = Results.empty(len(inputs)), np.empty(len(inputs), bool)
     for block in blocks(len(inputs), BLOCK):
         part, doubtful[block] = calculation.run(inputs.take(block))
@@ -60,15 +48,14 @@ def recalculate_rows(
 
 def calculate_exact(spec: MeterSpec, composition: Composition, inputs: Inputs) -> Results:
     gas = Gas(composition, spec.gas, spec.reference)
-    return run_in_blocks(exact_calculation(spec, gas), inputs)[0]
+    return run_in_blocks(kind_of(spec).calculator(spec, gas), inputs)[0]
 
 
 def prepare(spec: MeterSpec, composition: Composition) -> PreparedMeter:
     """Do once for a composition what `calculate` then need not do for each sample."""
     gas = Gas(composition, spec.gas, spec.reference)
-    exact, surface = exact_calculation(spec, gas), build_surface(spec, gas)
-    single = Hardware._make(np.array(exact.device.hardware, np.float32))
-    fast = Calculation(exact.device._replace(hardware=single), exact.channels, surface.fluid)
+    exact, surface = kind_of(spec).calculator(spec, gas), build_surface(spec, gas)
+    fast = exact.fast(surface.fluid)
     return PreparedMeter(spec, dict(composition), gas.standard_density, surface, exact, fast)
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from gasledger.compute.arrays import Array, Constant, horner, some
-from gasledger.compute.dp.solver import JOULE_THOMSON_LOSS
 from gasledger.compute.gas.properties import Fluid, Gas
 from gasledger.compute.gas.water import FREEZING_POINT
 from gasledger.compute.spec import MeterSpec
+
+from .kinds import kind_of
 
 TOLERANCE = 1e-6
 _ROUNDING = 2e-7  # the part of the tolerance that is left for evaluating in float32
@@ -134,7 +135,7 @@ def _model_values(spec: MeterSpec, gas: Gas, bounds: Array, points: Array) -> Ar
     fluid = gas.fluid(pressure, temperature, humidity)
     values[0] = fluid.density * temperature / pressure
     values[1:4] = fluid.isentropic_exponent, fluid.viscosity, fluid.dry_mass_share
-    if spec.instruments.thermometer_downstream and spec.instruments.dp.high > JOULE_THOMSON_LOSS:
+    if kind_of(spec).needs_joule_thomson(spec):
         values[4] = fluid.joule_thomson
     return values
 

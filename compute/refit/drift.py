@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from gasledger.compute.dp.operating_point import operating_point
-from gasledger.compute.errors import InputError
+from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.spec import MeterSpec
 
@@ -21,28 +20,11 @@ class Drift:
     refit: bool
 
 
-def _design_point(spec: MeterSpec, composition: Composition, time: float) -> tuple[float, float]:
-    """The standard flow and its certified uncertainty at the top of the dp range."""
-    dp, design = spec.instruments.dp.high, spec.design
-    point = operating_point(spec, composition, dp, time=time)
-    flow, uncertainty = float(point.flow.standard_flow[0]), float(point.budget.certified[0])
-    if not (flow > 0 and math.isfinite(flow + uncertainty)):
-        cause = (
-            "the gas model finds no gas phase there"
-            if math.isnan(point.flow.fluid.density[0])
-            else "the dp must be below the pressure, and the bore below the pipe's diameter"
-        )
-        raise InputError(
-            f"no flow follows from the design point (dp {dp / 1e3:g} kPa, "
-            f"{design.pressure / 1e6:g} MPa, {design.temperature - 273.15:g} °C): {cause}"
-        )
-    return flow, uncertainty
-
-
 def check_drift(spec: MeterSpec, loaded: Composition, new: Composition, time: float) -> Drift:
     """Compare a new analysis with the composition whose coefficients are loaded."""
-    flow, uncertainty = _design_point(spec, new, time)
-    loaded_flow = flow if loaded == new else _design_point(spec, loaded, time)[0]
+    kind = kind_of(spec)
+    flow, uncertainty, _ = kind.design_point(spec, new, time)
+    loaded_flow = flow if loaded == new else kind.design_point(spec, loaded, time).standard_flow
     drift = 100 * (loaded_flow - flow) / flow
     room = spec.design.allowed_uncertainty_pct**2 - uncertainty**2
     limit = math.sqrt(max(room, 0.0))

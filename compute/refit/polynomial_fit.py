@@ -9,15 +9,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from gasledger.compute.arrays import Array, Constant, horner
-from gasledger.compute.dp.calculation import Calculation
-from gasledger.compute.dp.geometry import hardware_values
-from gasledger.compute.dp.screening import Inputs, make_channels
-from gasledger.compute.dp.solver import make_primary_device
+from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.engine.meter import run_in_blocks
 from gasledger.compute.errors import InputError
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.gas.properties import Fluid, Gas, design_humidity
-from gasledger.compute.spec import GasSettings, MeterSpec
+from gasledger.compute.metering.inputs import Inputs
+from gasledger.compute.spec import MeterSpec
 
 _MOST_TERMS = 6  # degree 5
 _FIT_POINTS, _CHECK_POINTS = 11, 25  # along each axis
@@ -145,9 +143,5 @@ def computer_flow(spec: MeterSpec, coefficient_set: CoefficientSet, inputs: Inpu
     def fluid(p: Array, t: Array, humidity: Constant) -> Fluid:
         return Fluid(held.density(p, t), held.isentropic_exponent(p, t), held.viscosity(p, t) / 1e6)
 
-    calculation = Calculation(
-        make_primary_device(spec, hardware_values(spec, held.standard_density)),
-        make_channels(replace(spec, gas=GasSettings())),
-        fluid,
-    )
-    return run_in_blocks(calculation, inputs)[0].standard_flow
+    calculator = kind_of(spec).in_flow_computer(spec, held.standard_density, fluid)
+    return run_in_blocks(calculator, inputs)[0].standard_flow

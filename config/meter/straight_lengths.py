@@ -1,18 +1,15 @@
 """A pipe's `straight_lengths`: how far each fitting is from the element."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, PlainValidator
 
-from gasledger.compute.dp.straight_lengths import DOWNSTREAM, assess, fittings
+from gasledger.compute.dp.straight_lengths import DOWNSTREAM, fittings
 from gasledger.compute.spec import ElementKind, StraightLength
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.parsing.base import Mistake, Section
 from gasledger.config.units import parse_quantity
-
-if TYPE_CHECKING:
-    from gasledger.config.site import Site
 
 _PLACE = ("pipe", "straight_lengths")
 _BY_HAND = "enter the addition as design.added_uncertainty.straight_lengths"
@@ -70,12 +67,3 @@ class StraightLengths(Section):
         if self.downstream:
             distances.append((DOWNSTREAM, self.downstream))
         return tuple(StraightLength(name, far.metres(diameter)) for name, far in distances)
-
-
-def straight_length_warnings(site: "Site") -> list[str]:
-    """Installations for which the standard gives no uncertainty."""
-    return [
-        f"meter '{name}': {problem}"
-        for name in site.file.meters
-        for problem in assess(site.spec(name)).problems
-    ]

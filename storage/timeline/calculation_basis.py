@@ -1,16 +1,15 @@
 """Bases: the settings, analysis and calorific value that a sample was calculated with."""
 
 import json
-import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.engine.meter import PreparedMeter, prepare
 from gasledger.compute.gas.calorific import calorific_values
-from gasledger.compute.spec import MeterSpec
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import runs
 
@@ -60,7 +59,8 @@ def resolve_basis(store: Store, meter: str, span: Stretch) -> Basis:
             atmosphere.pressure if atmosphere else 0.0,
             spec.design.clock_error_pct,
             settings.counter_rollover or 0.0,
-            _top_flow(spec, prepared.standard_density),
+            # A totaliser that runs faster than this has jumped.
+            kind_of(spec).flow_ceiling(spec, prepared.standard_density),
         )
     return Basis(span.start, span.end, number, prepared)
 
@@ -85,10 +85,3 @@ def by_sample(factors: Factors, basis: NDArray[np.uint32]) -> dict[str, Any]:
 def _factors(store: Store, condition: str, parameter: str) -> Factors:
     sql = f"SELECT {', '.join(_FIELDS)} FROM bases WHERE {condition} ORDER BY id"
     return np.array([tuple(row) for row in store.rows(sql, parameter)], _FACTORS)
-
-
-def _top_flow(spec: MeterSpec, standard_density: float) -> float:
-    """Well above any flow that the meter can pass: a totaliser that runs faster has jumped."""
-    compression = spec.design.pressure_range[1] / spec.reference.pressure
-    area = math.pi / 4 * spec.element.bore**2
-    return 3 * area * math.sqrt(2 * spec.instruments.dp.high * compression / standard_density)

@@ -10,7 +10,7 @@ import click
 
 from gasledger.cli.options import json_option, site_argument
 from gasledger.cli.output import cell_text, print_json, print_rows, say
-from gasledger.compute.dp.operating_point import operating_point
+from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.flags import flag_names
 from gasledger.compute.gas.dew_point import dew_point_available
 from gasledger.compute.gas.properties import check_composition
@@ -35,7 +35,7 @@ _SHOWN_IN: dict[Dimension, str] = {
 @json_option
 def check(site_path: Path, as_json: bool) -> None:
     """Validate a site file, and warn of what would not work well. It reaches no device."""
-    from gasledger.config.meter.straight_lengths import straight_length_warnings
+    from gasledger.config.site import straight_length_warnings
     from gasledger.service.notify.notifier import check_routes
     from gasledger.service.refit.drift_watch import DEW_POINT_UNCHECKED
     from gasledger.service.web.server import check_web
@@ -108,7 +108,7 @@ def _design_warnings(site: Site, meter: str) -> list[str]:
     except InputError as error:
         raise InputError(f"{site.path}: meter '{meter}': {error}") from None
     warnings = []
-    if flags := flag_names(int(operating_point(spec, gas, spec.instruments.dp.high).flags[0])):
+    if flags := flag_names(kind_of(spec).design_point(spec, gas, None).flags):
         warnings.append(f"at the design point it is flagged {', '.join(flags)}")
     if drift.no_room:
         warnings.append(

@@ -14,18 +14,16 @@ from gasledger.collector.files.options import (
     PressureKind,
     ReadOptions,
     RepeatedHour,
+    named_values,
 )
+from gasledger.config.errors import InputError
 
 
 def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in given:
-        name, _equals, value = (part.strip() for part in text.partition("="))
-        if not name or not value:
-            raise click.BadParameter(f"expected {option.metavar}, not '{text}'")
-        if pairs.setdefault(name, value) != value:
-            raise click.BadParameter(f"'{name}' is given twice")
-    return pairs
+    try:
+        return named_values(option.opts[0].removeprefix("--"), given)
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
 
 
 def _choice(flag: str, values: object, description: str) -> Any:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from gasledger.compute.errors import InputError
+from gasledger.compute.errors import InputError, Message, Option
 
-__all__ = ["InputError", "suggestion"]
+__all__ = ["InputError", "Message", "Option", "suggestion"]
 
 _MOST_CHOICES_LISTED = 16
 

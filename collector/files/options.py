@@ -1,8 +1,10 @@
 """What the user can say about a file that the file itself leaves open."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
+
+from gasledger.config.errors import InputError, Option
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -26,3 +28,16 @@ class ReadOptions:
     repeated_hour: RepeatedHour | None = None
     amounts: Amounts | None = None
     pressure_kind: PressureKind | None = None
+
+
+def named_values(option: str, given: Iterable[str]) -> dict[str, str]:
+    """The entries of an option that takes pairs, each typed as NAME=HEADER or NAME=UNIT."""
+    pairs: dict[str, str] = {}
+    for text in given:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            form = "NAME=HEADER" if option == "column" else "NAME=UNIT"
+            raise InputError(Option(option), f": expected {form}, not '{text}'")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(Option(option), f": '{name}' is given twice")
+    return pairs

@@ -4,9 +4,10 @@ const READ_TIMEOUT_MS = 60_000;
 
 /** The server answered, and said no. Any other error means that it did not answer. */
 export class Refusal extends Error {
-  constructor(status, detail) {
+  constructor(status, { detail, options = [] }) {
     super(detail);
     this.status = status;
+    this.options = options; // the parameters that may put it right
   }
 }
 
@@ -52,5 +53,5 @@ async function request(address, options) {
   const response = await fetch(address, { ...options, headers });
   if (response.ok) return response;
   // An error without our explanation comes from a proxy that has lost the server.
-  throw new Refusal(response.status, (await response.json()).detail);
+  throw new Refusal(response.status, await response.json());
 }

@@ -12,7 +12,7 @@ from gasledger.compute.gas.composition import normalise
 from gasledger.compute.gas.properties import check_composition
 from gasledger.compute.gas.second_opinion import compare_models
 from gasledger.compute.refit.drift import Drift
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 from gasledger.config.site import Site
 from gasledger.service.alarm_actions import is_active, set_alarm
 from gasledger.service.ledger import SERVICE, Ledger, required_text
@@ -166,8 +166,9 @@ def _enter(
         return False
     if old and not replace:
         raise InputError(
-            f"{where}: another analysis of this time, from {old.source}, is on record; "
-            "add --replace if this one corrects it"
+            f"{where}: another analysis of this time, from {old.source}, is on record; add ",
+            Option("replace"),
+            " if this one corrects it",
         )
     if old:
         timeline.withdraw_analysis(ledger.store, meter, old)

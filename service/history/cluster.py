@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .recalculation import Engine
 from .work_units import Outcome, WorkUnit, work
@@ -22,7 +22,7 @@ def cluster_engine(address: str) -> Iterator[Engine]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs the 'dask' extra of gasledger") from None
+        raise InputError(Option("scheduler"), " needs the 'dask' extra of gasledger") from None
     _threads_now(address)  # refuses an address that is not a scheduler's
     with _failures_named(address):
         connect: Any = distributed.Client

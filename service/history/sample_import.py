@@ -10,7 +10,7 @@ import numpy as np
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.samples import SampleBlock, SamplesFile
 from gasledger.compute.volumes.totals import REACH
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 from gasledger.config.site import Site
 from gasledger.service.ledger import Ledger, required_text
 from gasledger.storage.database import audit
@@ -80,14 +80,17 @@ def import_samples(
                     ahead = f"{_where(file, blocks, last)}: {site.local_time(last)} is yet to come"
                     # Readings are never changed, so these would shut out the polled ones.
                     if store.fact(SERVED_FILE) is not None:
-                        raise InputError(f"{ahead}; check --timezone and --date-order")
+                        raise InputError(
+                            f"{ahead}; check ", Option("timezone"), " and ", Option("date_order")
+                        )
                     notes = [f"{ahead}."]
                 added += recalculation.add(samples)
             except ConflictError as conflict:
                 raise InputError(
                     f"{_where(file, blocks, conflict.time)}: the store or an earlier line has "
                     f"other values for {site.local_time(conflict.time)}, and readings are never "
-                    "changed; check the meter and --timezone"
+                    "changed; check the meter and ",
+                    Option("timezone"),
                 ) from None
             progress(blocks[-1].progress)
         difference = recalculation.finish(actor, reason)
@@ -115,7 +118,10 @@ def _pressure_shift(site: Site, meter: str, file: SamplesFile, path: Path) -> fl
     if file.pressure_kind is None:
         raise InputError(
             f"{path}: meter '{meter}' reads gauge pressure, and the header does not say which "
-            "kind the file holds; add --pressure-kind absolute or --pressure-kind gauge"
+            "kind the file holds; add ",
+            Option("pressure_kind", "absolute"),
+            " or ",
+            Option("pressure_kind", "gauge"),
         )
     return -atmosphere if file.pressure_kind == "absolute" else 0.0
 

@@ -13,7 +13,7 @@ from gasledger.compute.metrology.calorimeter import (
     vapour_pressure,
     volume_factor,
 )
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 from gasledger.config.units import Dimension
 
 _MOST_RUNS = 1000
@@ -53,7 +53,7 @@ def read_runs(path: Path, reading: ReadOptions, meter_factor: float) -> list[Run
         try:
             runs.append(_checked(_run(row, reading)._replace(meter_factor=meter_factor)))
         except InputError as error:
-            raise InputError(f"{row.where}: {error}") from None
+            raise InputError(f"{row.where}: ", error) from None
     return runs
 
 
@@ -94,8 +94,9 @@ def _volume_factor(row: Row, reading: ReadOptions) -> float:
 def _needed(row: Row, instead_of: str, *names: str) -> list[float]:
     if missing := [name for name in names if name not in row.numbers]:
         raise InputError(
-            f"give {instead_of}, or else {', '.join(names)} (missing: {', '.join(missing)}); "
-            "--column NAME=HEADER names a column"
+            f"give {instead_of}, or else {', '.join(names)} (missing: {', '.join(missing)}); ",
+            Option("column", "NAME=HEADER"),
+            " names a column",
         )
     return [row.numbers[name] for name in names]
 

@@ -2,7 +2,7 @@
 
 from gasledger.compute.refit.polynomial_fit import fit_coefficients
 from gasledger.compute.volumes.calendar import BEGINNING
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 from gasledger.service.alarm_actions import set_alarm, settle
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database import audit
@@ -60,7 +60,9 @@ def choose(ledger: Ledger, meter: str, checksum: str | None) -> StoredSet:
         if read and (pending is None or read.id != pending.id):
             raise InputError(
                 f"the gas of '{meter}' has changed since set {read.coefficients.checksum} was "
-                "shown; say with --checksum which set was loaded"
+                "shown; say with ",
+                Option("checksum"),
+                " which set was loaded",
             )
         if pending:
             return pending

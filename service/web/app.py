@@ -3,13 +3,13 @@
 import logging
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -22,7 +22,7 @@ from . import access
 from .accounts import Accounts
 from .guard import READING_METHODS, Guard
 from .own_process import OwnProcesses
-from .parameters import refuse_unknown_parameters
+from .parameters import in_route_terms, refuse_unknown_parameters
 from .routes import (
     alarm_routes,
     fleet,
@@ -54,6 +54,7 @@ _log = logging.getLogger(__name__)
 
 class Problem(BaseModel):
     detail: str
+    options: Annotated[list[str], Field(description="Parameters that may put it right.")] = []
 
 
 class _ConsoleFiles(StaticFiles):
@@ -102,7 +103,8 @@ async def _console_page() -> Response:
 
 
 async def _explain(request: Request, error: Exception) -> Response:
-    status, detail, headers = 400, str(error), {}
+    status, detail, headers = 400, in_route_terms(error), {}
+    options = error.options if isinstance(error, InputError) else []
     if isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
     elif isinstance(error, RequestValidationError):
@@ -117,7 +119,8 @@ async def _explain(request: Request, error: Exception) -> Response:
     # The challenge would open the browser's own password box over the console's.
     if status == 401 and "x-requested-with" not in request.headers:
         headers["www-authenticate"] = 'Basic realm="gasledger", charset="UTF-8"'
-    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
+    body = {"detail": detail.encode(errors="replace").decode()}
+    return JSONResponse(body | ({"options": options} if options else {}), status, headers)
 
 
 def _describe_security(schema: dict[str, Any]) -> None:

@@ -23,7 +23,7 @@ def main() -> None:
             outcome = job(Ledger(site, Store(site.data_dir)), *arguments, **named)
         except InputError as error:
             # Rebuilt, since subclasses with arguments of their own do not survive pickling.
-            outcome = (StoreError if isinstance(error, StoreError) else InputError)(str(error))
+            outcome = (StoreError if isinstance(error, StoreError) else InputError)(error.message)
         pickle.dump(outcome, answer)
 
 

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from gasledger.collector.files.values.times import parse_moment
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.units import parse_quantity
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.runtime import Service
@@ -102,3 +102,12 @@ async def refuse_unknown_parameters(request: Request) -> None:
         raise InputError(
             f"unknown parameter '{name}'; this route takes {', '.join(known) or 'none'}"
         )
+
+
+def in_route_terms(message: object) -> str:
+    """With each option by its name as a parameter, which is also its name in the console."""
+    return str(Message(message, spell=_as_parameter))
+
+
+def _as_parameter(option: Option) -> str:
+    return f"'{option.name}: {option.value}'" if option.value else f"'{option.name}'"

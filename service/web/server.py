@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 from gasledger.config.site import Site
 from gasledger.config.web import as_address, is_loopback
 from gasledger.service.live.runtime import Service
@@ -115,8 +115,9 @@ def _listen(host: str, port: int) -> socket.socket:
     except (OSError, OverflowError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise InputError(
-                f"port {port} on {host} is in use; choose another for the console with --port "
-                "or web.port"
+                f"port {port} on {host} is in use; choose another for the console with ",
+                Option("port"),
+                " or web.port",
             ) from None
         cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise InputError(f"the console cannot listen on {host}, port {port}: {cause}") from None

@@ -8,6 +8,7 @@ from gasledger.compute.errors import InputError
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import FOREVER, HOUR, Calendar
 from gasledger.compute.volumes.totals import REACH, TOTAL, Totals, merge, period_total, same_totals
+from gasledger.config.errors import Option
 from gasledger.storage.database.changes import note_change
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.chunks import make_chunks, open_chunk
@@ -193,7 +194,9 @@ class Books:
         if month and self.revision and not self.revision.may_adjust:
             raise ClosedMonthError(
                 f"this would change {month} for meter '{self.meter}', and that month is closed; "
-                "add --adjust to record the change as an adjustment"
+                "add ",
+                Option("adjust"),
+                " to record the change as an adjustment",
             )
         return not month or self.revision is not None
 

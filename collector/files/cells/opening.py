@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from gasledger.collector.files.options import ReadOptions
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .source import NoTableError, TableSource, listed
 from .text import text_sources
@@ -38,7 +38,9 @@ def find_table(
     if len(found) > 1:
         sources = [source for source, _ in found]
         names = listed(sheet.sheet for sheet in sheets if sheet in sources)
-        raise InputError(f"{path.name} has such a table on sheets {names}; pick one with --sheet")
+        raise InputError(
+            f"{path.name} has such a table on sheets {names}; pick one with ", Option("sheet")
+        )
     return found[0]
 
 

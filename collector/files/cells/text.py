@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Message, Option
 
 from .source import MOST_COLUMNS, Line, TableSource, filled_width, quoted
 
@@ -76,7 +76,8 @@ class TextSource(TableSource):
                 line += (rest + error.object[: error.start]).count(b"\n")
             raise InputError(
                 f"{self.where(line)} is not {self.encoding} text; the file is damaged, or needs "
-                "its encoding named, such as --encoding cp1251"
+                "its encoding named, such as ",
+                Option("encoding", "cp1251"),
             ) from None
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
@@ -122,7 +123,11 @@ class TextSource(TableSource):
                 if self.encoding is None:
                     self.encoding = _unmarked_encoding(piece)
                     if self.encoding != "utf-8":
-                        self.notes.append(f"read as {self.encoding}; --encoding sets another")
+                        self.notes.append(
+                            Message(
+                                f"read as {self.encoding}; ", Option("encoding"), " sets another"
+                            )
+                        )
                 decoder = decoder or codecs.getincrementaldecoder(self.encoding)()
                 yield decoder.decode(piece).removeprefix("\ufeff").encode()
             if decoder:
@@ -160,7 +165,9 @@ def text_sources(path: Path, encoding: str | None) -> list[TextSource]:
         try:
             "a".encode(encoding)
         except (LookupError, ValueError):
-            raise InputError(f"--encoding: {quoted(encoding)} is not a known encoding") from None
+            raise InputError(
+                Option("encoding"), f": {quoted(encoding)} is not a known encoding"
+            ) from None
     probe = TextSource(path, encoding)
     lines = next(probe.chunks(), (1, b""))[1].decode().split("\n")[:400]
     if declared := re.fullmatch(r'"?sep=([\t -~])"?\W*', lines[0], re.IGNORECASE):

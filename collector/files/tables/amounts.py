@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gasledger.collector.files.cells.source import NoTableError, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import key
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .columns import Column, Found, Header, find_columns, is_summary
 from .components import (
@@ -81,12 +81,16 @@ def refuse_basis(basis: Basis | None, where: str, options: ReadOptions) -> None:
     if basis == "mass":
         raise InputError(
             f"{where}: the amounts are by mass; convert them to mole percent, or drop such a "
-            "column with --ignore-column"
+            "column with ",
+            Option("ignore_column"),
         )
     if basis == "volume" and not options.amounts:
         raise InputError(
             f"{where}: the amounts are by volume, which for a real gas differ from mole shares; "
-            "convert them, or take them as they are with --amounts percent or --amounts fraction"
+            "convert them, or take them as they are with ",
+            Option("amounts", "percent"),
+            " or ",
+            Option("amounts", "fraction"),
         )
 
 
@@ -103,7 +107,8 @@ def _tags_to_read(
     if len(set(sources.values())) > 1:
         raise InputError(
             f"{where}: {listed(header.titles[n] for n in sources)} could each be methane; pick "
-            "the analyser with --column methane=HEADER"
+            "the analyser with ",
+            Option("column", "methane=HEADER"),
         )
     return {None, *sources.values()}
 
@@ -132,7 +137,8 @@ def _resolved(
         if indexes.setdefault(component.name, index) != index:
             raise InputError(
                 f"{where}: {listed([header.titles[indexes[component.name]], title])} could each "
-                f"be {component.name}; pick one with --column {component.name}=HEADER"
+                f"be {component.name}; pick one with ",
+                Option("column", f"{component.name}=HEADER"),
             )
         resolved[index] = component
     return resolved
@@ -142,6 +148,6 @@ def _given_amount(name: str, options: ReadOptions) -> Amount:
     amount = amount_in(options.units[name])
     if amount.scale is None:
         raise InputError(
-            f"--unit {name}: expected %, ppm or ppb, not {quoted(options.units[name])}"
+            Option("unit", name), f": expected %, ppm or ppb, not {quoted(options.units[name])}"
         )
     return amount

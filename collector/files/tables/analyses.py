@@ -6,7 +6,7 @@ from pathlib import Path
 from gasledger.collector.files.cells.opening import find_table
 from gasledger.collector.files.cells.source import NoTableError, TableSource, counted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .amounts import CALORIFIC_VALUE, AmountColumns, find_amount_columns, refuse_basis
 from .columns import check_names
@@ -54,7 +54,8 @@ def read_analyses(path: Path | str, options: ReadOptions, need_time: bool = True
     if not analyses:
         raise InputError(
             f"{reader.left_out[0]}, and the file has no complete analysis; correct the cell, or "
-            "drop a column that was not measured with --ignore-column"
+            "drop a column that was not measured with ",
+            Option("ignore_column"),
         )
     reader.refuse_missed_component(layout, analyses)
     notes += source.notes + reader.notes()
@@ -67,7 +68,8 @@ def _read_times(
     if columns is None:
         raise InputError(
             f"{source.name} gives no time for its analyses; add a column headed 'time', or name "
-            "one with --column time=HEADER"
+            "one with ",
+            Option("column", "time=HEADER"),
         )
     reader = columns.reader(options)
     texts = [columns.text(record.line) for record in layout.records]
@@ -77,7 +79,7 @@ def _read_times(
         try:
             times.append(reader.read(text))
         except InputError as error:
-            raise InputError(f"{record.where}: {error}") from None
+            raise InputError(f"{record.where}: ", error) from None
     return times
 
 

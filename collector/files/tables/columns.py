@@ -16,7 +16,7 @@ from gasledger.collector.files.values.headers import (
 )
 from gasledger.collector.files.values.numbers import is_number
 from gasledger.collector.files.values.times import is_date
-from gasledger.config.errors import InputError, suggestion
+from gasledger.config.errors import InputError, Message, Option, suggestion
 from gasledger.config.units import UNITS, Dimension, Unit
 
 _TOTALS = keys(
@@ -32,7 +32,7 @@ class Column:
     """A wanted column. Its own name and its aliases are matched in any case and punctuation."""
 
     aliases: tuple[str, ...] = ()
-    dimension: Dimension | None = None  # the header or --unit gives the unit; values are in SI
+    dimension: Dimension | None = None  # the header or an option gives the unit; values are in SI
     optional: bool = False  # the column may be absent, and its cells empty
     text: bool = False
     other_dimension: Dimension | None = None  # taken if the unit is not of `dimension`
@@ -76,11 +76,12 @@ class Header:
         for name, wanted in options.columns.items():
             if (index := self.index(wanted)) is None:
                 raise NoTableError(
-                    f"{source.where(self.line.number)}: no column is headed {quoted(wanted)} "
-                    f"(--column {name}); {suggestion(wanted, filter(None, self.line.cells))}"
+                    f"{source.where(self.line.number)}: no column is headed {quoted(wanted)} (",
+                    Option("column", name),
+                    f"); {suggestion(wanted, filter(None, self.line.cells))}",
                 )
             if index in indexes.values():
-                raise InputError(f"--column gives {quoted(wanted)} for two names")
+                raise InputError(Option("column"), f" gives {quoted(wanted)} for two names")
             indexes[name] = index
         return indexes
 
@@ -118,10 +119,12 @@ def is_total(text: str) -> bool:
 
 def check_names(options: ReadOptions, known: Iterable[str]) -> None:
     names = list(known)
-    for flag, given in (("--column", options.columns), ("--unit", options.units)):
+    for option, given in (("column", options.columns), ("unit", options.units)):
         for name in given:
             if name not in names:
-                raise InputError(f"{flag}: unknown name {quoted(name)}; {suggestion(name, names)}")
+                raise InputError(
+                    Option(option), f": unknown name {quoted(name)}; {suggestion(name, names)}"
+                )
 
 
 def best_header(source: TableSource, rows: list[Line], scores: list[int]) -> Header:
@@ -129,8 +132,11 @@ def best_header(source: TableSource, rows: list[Line], scores: list[int]) -> Hea
     if not max(scores):
         raise NoTableError(
             f"{source.where(header.line.number)}: found no known header in or below "
-            f"{listed(header.line.cells)}; name columns with --column NAME=HEADER, or give "
-            "--encoding if the text looks wrong"
+            f"{listed(header.line.cells)}; name columns with ",
+            Option("column", "NAME=HEADER"),
+            ", or give ",
+            Option("encoding"),
+            " if the text looks wrong",
         )
     return header
 
@@ -164,15 +170,18 @@ def find_columns(
         if len(matches) > 1:
             raise InputError(
                 f"{where}: {listed(header.titles[m.index] for m in matches)} could each be "
-                f"{name}; pick one with --column {name}=HEADER"
+                f"{name}; pick one with ",
+                Option("column", f"{name}=HEADER"),
             )
         if matches:
             found[name] = _with_unit(where, header, options, name, column, matches[0])
         elif not column.optional:
-            unit = f" and its unit with --unit {name}=UNIT" if column.dimension else ""
+            unit = Message(" and its unit with ", Option("unit", f"{name}=UNIT"))
             raise NoTableError(
                 f"{where}: no column for {name} among {listed(filter(None, header.titles))}; "
-                f"name it with --column {name}=HEADER{unit}"
+                "name it with ",
+                Option("column", f"{name}=HEADER"),
+                unit if column.dimension else "",
             )
     return found
 
@@ -220,15 +229,19 @@ def _with_unit(
         given = _measured(found.index, words(options.units[name]), column)
         if not given or not given.unit:
             raise InputError(
-                f"--unit {name}: {quoted(options.units[name])} is not a unit of "
-                f"{column.dimension}; {suggestion(options.units[name], units)}"
+                Option("unit", name),
+                f": {quoted(options.units[name])} is not a unit of "
+                f"{column.dimension}; {suggestion(options.units[name], units)}",
             )
         if found.unit not in (None, given.unit):
-            header.notes.append(f"--unit {name} overrides the unit in {quoted(title)}")
+            header.notes.append(
+                Message(Option("unit", name), f" overrides the unit in {quoted(title)}")
+            )
         return replace(given, pressure_kind=given.pressure_kind or found.pressure_kind)
     if found.unit is None:
         raise InputError(
             f"{where}: the column {quoted(title)} has no known unit; add it to the header or "
-            f"give it like --unit {name}={next(iter(units))}"
+            "give it like ",
+            Option("unit", f"{name}={next(iter(units))}"),
         )
     return found

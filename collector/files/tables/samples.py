@@ -24,7 +24,7 @@ from gasledger.collector.files.values.arrays import (
 )
 from gasledger.collector.files.values.numbers import NumberReader
 from gasledger.collector.files.values.times import TimeReader
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Message, Option
 
 from .blocks import BlockReader, TextBlock
 from .columns import Column, Found, Header, check_names, find_columns, find_header, is_summary
@@ -95,7 +95,9 @@ class SamplesFile:
         stated = self._found["pressure"].pressure_kind
         self.pressure_kind: PressureKind | None = options.pressure_kind or stated
         if stated not in (None, self.pressure_kind):
-            self._note(f"--pressure-kind overrides the header, which says {stated}")
+            self._note(
+                Message(Option("pressure_kind"), f" overrides the header, which says {stated}")
+            )
         self.humidity_kind: Literal["relative", "absolute"] | None = None
         if humidity := self._found.get("humidity"):
             self.humidity_kind = "relative" if humidity.dimension == "percentage" else "absolute"
@@ -137,8 +139,8 @@ class SamplesFile:
             raise NoTableError(f"{source.name} has a header but no samples")
         if not (time := find_time_columns(source, header, self._options, first)):
             raise NoTableError(
-                f"{source.where(header.line.number)}: no column of times; name it with "
-                "--column time=HEADER"
+                f"{source.where(header.line.number)}: no column of times; name it with ",
+                Option("column", "time=HEADER"),
             )
         return header, found, time, first
 

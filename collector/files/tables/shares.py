@@ -11,7 +11,7 @@ from gasledger.collector.files.cells.source import TableSource, counted, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import key, keys
 from gasledger.collector.files.values.numbers import NumberReader
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .amounts import AmountColumns
 from .components import UNKNOWN
@@ -89,8 +89,10 @@ class ShareReader:
     def _unknown(self, record: Record, index: int) -> InputError:
         return InputError(
             f"{record.where}: {quoted(self._titles[index])} is {record.line.cell(index)}, but is "
-            "not a known component; if it is one under another name, give --column NAME=HEADER; "
-            "otherwise add it to a similar component, or drop it with --ignore-column"
+            "not a known component; if it is one under another name, give ",
+            Option("column", "NAME=HEADER"),
+            "; otherwise add it to a similar component, or drop it with ",
+            Option("ignore_column"),
         )
 
     def notes(self) -> list[str]:
@@ -110,7 +112,7 @@ class ShareReader:
         try:
             return self._numbers.read(record.line.cell(index), percent=True)
         except InputError as error:
-            raise InputError(f"{record.where}, {quoted(self._titles[index])}: {error}") from None
+            raise InputError(f"{record.where}, {quoted(self._titles[index])}: ", error) from None
 
     def _calorific_value(self, record: Record) -> float | None:
         found = self._columns.calorific_value

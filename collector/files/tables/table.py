@@ -60,7 +60,7 @@ def read_table(path: Path | str, options: ReadOptions, columns: Mapping[str, Col
                     row.texts[name] = text.replace("\xa0", " ")
             except InputError as error:
                 title = quoted(header.titles[place.index])
-                raise InputError(f"{row.where}, column {title}: {error}") from None
+                raise InputError(f"{row.where}, column {title}: ", error) from None
         return row
 
     if not lines:

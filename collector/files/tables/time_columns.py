@@ -9,7 +9,7 @@ from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.values.headers import after_name, keys
 from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader, is_date, match_time
 from gasledger.collector.files.values.zones import find_zone
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .columns import Header
 
@@ -75,7 +75,8 @@ def find_time_columns(
         if len(candidates) > 1:
             raise InputError(
                 f"{where}: {listed(header.titles[n] for n in candidates)} could each be the "
-                f"{kind}; pick one with --column time=HEADER"
+                f"{kind}; pick one with ",
+                Option("column", "time=HEADER"),
             )
     if not (indexes := (*dates, *times)):
         return None
@@ -83,7 +84,10 @@ def find_time_columns(
     if _ABBREVIATION.search(title) and "time" not in mapped:
         raise InputError(
             f"{where}: the zone in {quoted(title)} may or may not follow summer time; give it "
-            "with --timezone, together with --column time=HEADER"
+            "with ",
+            Option("timezone"),
+            ", together with ",
+            Option("column", "time=HEADER"),
         )
     return TimeColumns(indexes, _zone_in(title) or _zone_above(header, options))
 

@@ -127,7 +127,7 @@ def read_numbers(
             try:
                 read[code] = reader.read(text, percent)
             except InputError as error:
-                raise InputError(f"{place(rows[np.argmax(codes == code)])}: {error}") from None
+                raise InputError(f"{place(rows[np.argmax(codes == code)])}: ", error) from None
         values[rows] = read[codes]
         counts = np.bincount(codes)
         for unread in np.flatnonzero(np.isnan(read)):
@@ -155,7 +155,7 @@ def read_times(
             times[row] = reader.read(text.strip())
         except InputError as error:
             if not is_no_row(text.strip()):
-                raise InputError(f"{place(row)}: {error}") from None
+                raise InputError(f"{place(row)}: ", error) from None
             keep[row] = False
     return times, keep
 

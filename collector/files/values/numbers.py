@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from gasledger.collector.files.cells.source import TypedNumber, quoted
 from gasledger.collector.files.options import DecimalMark
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 _SPELLINGS = str.maketrans(
     "０１２３４５６７８９．，－＋−–\xa0\u202f\u2009’", "0123456789.,-+--   '"
@@ -79,7 +79,8 @@ class NumberReader:
         if mark not in fitting:
             raise InputError(
                 f"{quoted(text)} has a decimal {fitting[0]}, but the file is read with a decimal "
-                f"{mark}; use one mark throughout, and check --decimal-mark"
+                f"{mark}; use one mark throughout, and check ",
+                Option("decimal_mark"),
             )
         thousands = "," if mark == "point" else "."
         # Alone, 1.234 and 1,234 can each be read in two ways that differ a thousandfold.
@@ -88,6 +89,9 @@ class NumberReader:
         ):
             raise InputError(
                 f"{quoted(text)} may be {tidy.replace(',', '.')} or {re.sub('[.,]', '', tidy)}; "
-                "give --decimal-mark point or --decimal-mark comma"
+                "give ",
+                Option("decimal_mark", "point"),
+                " or ",
+                Option("decimal_mark", "comma"),
             )
         return float(re.sub(f"[ '{thousands}]", "", tidy).replace(",", "."))

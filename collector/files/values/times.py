@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import DateOrder, ReadOptions
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Message, Option
 
 from .zones import DAY, HOUR, WallClock
 
@@ -47,9 +47,13 @@ _FORMS = [
         r"(?P<serial>\d{5})(?:[.,](?P<share>\d{1,11})\d*)?",
     )
 ]
-_REPEATED_HOUR_HINT = (
-    "give --repeated-hour in-order if the file holds both passes of that hour, or else "
-    "--repeated-hour first or --repeated-hour second"
+_REPEATED_HOUR_HINT = Message(
+    "give ",
+    Option("repeated_hour", "in-order"),
+    " if the file holds both passes of that hour, or else ",
+    Option("repeated_hour", "first"),
+    " or ",
+    Option("repeated_hour", "second"),
 )
 
 
@@ -157,15 +161,16 @@ class TimeReader:
             raise InputError(f"{problem}; write it like 2026-03-02 07:00 or 02.03.2026 07:00")
         if needs_order(match) and self.order is None:
             raise InputError(
-                f"the order of day and month in {quoted(text)} is ambiguous; give --date-order "
-                "dmy, mdy or ymd, or write dates like 2026-03-02"
+                f"the order of day and month in {quoted(text)} is ambiguous; give ",
+                Option("date_order", "dmy"),
+                ", mdy or ymd, or write dates like 2026-03-02",
             )
         moment = evaluate(match, self.order, lambda name: int(match[name]))
         if not moment.valid:
-            order = f" in the order {self.order or 'dmy'} (--date-order)"
-            order = order if "mark" in match.groupdict() else ""
+            order = Message(f" in the order {self.order or 'dmy'} (", Option("date_order"), ")")
             raise InputError(
-                f"{quoted(text)} is not a valid time from {FIRST_YEAR} to {LAST_YEAR}{order}"
+                f"{quoted(text)} is not a valid time from {FIRST_YEAR} to {LAST_YEAR}",
+                order if "mark" in match.groupdict() else "",
             )
         milliseconds = int(moment.milliseconds)
         return self.clock.to_utc(milliseconds, text) if moment.local else milliseconds

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import RepeatedHour
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 HOUR = 3_600_000
 DAY = 24 * HOUR
@@ -50,7 +50,8 @@ class WallClock:
     def to_utc(self, wall: int, text: str) -> int:
         if self._zone is None:
             raise InputError(
-                f"{quoted(text)} has no UTC offset; name its zone, such as --timezone Europe/Kyiv"
+                f"{quoted(text)} has no UTC offset; name its zone, such as ",
+                Option("timezone", "Europe/Kyiv"),
             )
         before, after = self._offsets(wall)
         previous, self._previous = self._previous, wall
@@ -61,19 +62,21 @@ class WallClock:
             raise InputError(
                 f"{quoted(text)} does not exist in {self._zone}, where the clocks went forward "
                 "then; for a clock that keeps one offset all year, give that offset, such as "
-                "+02:00, in the time or as --timezone"
+                "+02:00, in the time or as ",
+                Option("timezone"),
             )
         twice = f"{quoted(text)} occurs twice in {self._zone}, where the clocks went back then"
         if self._repeated_hour is None:
-            raise InputError(f"{twice}; {self._hint}")
+            raise InputError(f"{twice}; ", self._hint)
         if self._repeated_hour == "in-order":
             if wall - previous > DAY:
                 self._second_pass = False
             if wall <= previous:
                 if self._second_pass or self._offsets(previous) != (before, after):
                     raise InputError(
-                        f"{twice}, and the rows are not in the order of time that "
-                        "--repeated-hour in-order needs; add UTC offsets to the times"
+                        f"{twice}, and the rows are not in the order of time that ",
+                        Option("repeated_hour", "in-order"),
+                        " needs; add UTC offsets to the times",
                     )
                 self._second_pass = True
         return wall - (after if self._second_pass or self._repeated_hour == "second" else before)

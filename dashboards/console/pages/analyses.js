@@ -108,7 +108,7 @@ function uploadPanel(meter) {
     h("summary", "Options, for what the file leaves open"),
     h(
       "p.soft",
-      "Where a message names an option such as --date-order, set it here. The last three take one entry a line.",
+      "Where a message names an option such as 'date_order', set it here. The last three take one entry a line.",
     ),
     h(
       "div.options",
@@ -148,7 +148,7 @@ function uploadPanel(meter) {
       );
     } catch (error) {
       show(outcome);
-      options.open ||= /--[a-z]/.test(error.message);
+      options.open ||= error.options?.length > 0;
       throw error;
     }
     refreshAll();

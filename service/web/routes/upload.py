@@ -14,13 +14,14 @@ from gasledger.collector.files.options import (
     DecimalMark,
     ReadOptions,
     RepeatedHour,
+    named_values,
 )
 from gasledger.config.errors import InputError
 from gasledger.service.history.analyses import import_analyses
 from gasledger.service.web.access import Actor
 from gasledger.service.web.guard import UPLOAD_PATH
 from gasledger.service.web.own_process import Processes
-from gasledger.service.web.parameters import Current, MeterId
+from gasledger.service.web.parameters import Current, MeterId, in_route_terms
 from gasledger.storage.database.store import StoreError
 
 from .meter import DriftNow
@@ -65,8 +66,8 @@ async def _read_options(
 ) -> ReadOptions:
     return ReadOptions(
         timezone=timezone or ledger.site.file.site.timezone,
-        columns=_pairs("column", column or []),
-        units=_pairs("unit", unit or []),
+        columns=named_values("column", column or []),
+        units=named_values("unit", unit or []),
         ignored_columns=tuple(ignore_column or ()),
         encoding=encoding,
         sheet=sheet,
@@ -104,7 +105,10 @@ async def upload_analyses(
         except StoreError:
             raise
         except InputError as error:
-            raise InputError(str(error).replace(str(path), path.name)) from None
+            parts = error.message.parts
+            raise InputError(
+                *(p.replace(str(path), path.name) if isinstance(p, str) else p for p in parts)
+            ) from None
     difference = result.correction.difference
     revised = difference if difference and difference.revision is not None else None
     return Imported(
@@ -119,7 +123,7 @@ async def upload_analyses(
         revision=revised.revision if revised else None,
         volume_change_m3=revised.volume if revised else None,
         recalculation_due=result.correction.left_due,
-        notes=result.notes,
+        notes=[in_route_terms(note) for note in result.notes],
     )
 
 
@@ -127,12 +131,3 @@ def _plain_name(filename: str) -> str:
     """The name without its folders, short enough for any file system."""
     name = "".join(filter(str.isprintable, re.split(r"[/\\]", filename)[-1]))
     return name.encode()[-200:].decode(errors="ignore").strip(". ") or "upload"
-
-
-def _pairs(parameter: str, given: list[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in given:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not name or not value or pairs.setdefault(name, value) != value:
-            raise InputError(f"'{parameter}' takes NAME=VALUE, once for each name, not '{text}'")
-    return pairs

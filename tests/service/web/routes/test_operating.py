@@ -108,7 +108,8 @@ def test_an_ambiguous_upload_is_refused_until_an_option_settles_it(console):
     file = b"date;methane;nitrogen;remark\n02/03/2026;60,5;39,5;ok\n"
     answer = console.request("POST", "/api/analyses?meter=refused&filename=lab.csv", content=file)
     assert answer.status_code == 400
-    assert answer.json()["detail"].startswith("lab.csv") and "--date-order" in answer.text
+    assert answer.json()["detail"].startswith("lab.csv") and "date_order" in answer.text
+    assert answer.json()["options"] == ["date_order"] and "--" not in answer.text
     assert console.get("/api/analyses", meter="refused") == []
     console.post("/api/analyses", file, meter="refused", date_order="mdy", ignore_column="remark")
     (analysis,) = console.get("/api/analyses", meter="refused")

@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.compute.arrays import blocks
-from gasledger.compute.engine.meter import BLOCK, Inputs, Results, calculate
+from gasledger.compute.engine.meter import BLOCK, Inputs, calculate
 from gasledger.compute.engine.smoothing import smooth
-from gasledger.compute.flags import Flag
 from gasledger.storage.samples.records import (
     CALCULATION_INPUTS,
-    STORED_UNITS,
     Samples,
+    enter_results,
     in_si,
-    quality_flags,
 )
 from gasledger.storage.timeline.calculation_basis import Basis
 
@@ -29,21 +27,6 @@ def inputs_at(
     samples: Samples, signals: Mapping[str, NDArray[np.float64]], rows: slice | NDArray[np.intp]
 ) -> Inputs:
     return Inputs(samples["time"][rows] / 1000, **{n: s[rows] for n, s in signals.items()})
-
-
-def enter_results(
-    samples: Samples, rows: slice | NDArray[np.intp], results: Results, basis: object
-) -> None:
-    with np.errstate(over="ignore"):
-        flow = STORED_UNITS["flow"].from_si(results.standard_flow).astype(np.float32)
-        overflow = np.isinf(flow)
-        samples["flow"][rows] = np.where(overflow, np.nan, flow)
-        # Further digits mean nothing, and would not compress.
-        samples["uncertainty"][rows] = np.round(results.uncertainty_pct, 3)
-        samples["complete_uncertainty"][rows] = np.round(results.complete_uncertainty_pct, 3)
-    flags = results.flags | quality_flags(samples[rows])
-    samples["flags"][rows] = flags | overflow * np.uint32(Flag.NO_SOLUTION)
-    samples["basis"][rows] = basis
 
 
 def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[np.bool_]) -> None:

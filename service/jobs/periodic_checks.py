@@ -8,7 +8,7 @@ from gasledger.service.alarm_actions import set_alarm, set_site_alarm
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.device_comparison import hourly_water_factor
 from gasledger.storage.database.store import now
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.booking import stored_totals
 
 _CHROMATOGRAPH_AGE_S = 2 * 3600
@@ -44,14 +44,14 @@ def compare_hourly_totals(ledger: Ledger) -> None:
     """Our last whole hour against the flow computer's, allowing for drift and for water."""
     store = ledger.store
     hour = timeline.load_calendar(store).hour_start(now()) - HOUR
-    at_start = coefficient_sets.latest_drift(store, hour)
+    at_start = drift_history.latest_drift(store, hour)
     for name, meter in ledger.site.file.meters.items():
         for total in stored_totals(store, "hour", name, hour, hour + 1):
             if min(total["covered"], total["device_covered"]) < _WHOLE_HOUR_S:
                 continue
             if total["flags"] & _OVERRIDDEN:
                 continue
-            drifts = [check.drift_pct for check in coefficient_sets.drift_checks(store, name, hour)]
+            drifts = [check.drift_pct for check in drift_history.drift_checks(store, name, hour)]
             drifts.append(at_start[name].drift_pct if name in at_start else 0.0)
             ours, theirs = total["volume"], total["device_volume"]
             expected = ours

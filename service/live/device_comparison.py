@@ -15,7 +15,7 @@ from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.journal import read_samples
 from gasledger.storage.samples.records import Samples, join
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import drift_history, timeline
 
 from .screening import Batch
 
@@ -101,7 +101,7 @@ class FlowComparison:
     def _read_drift(self, time: int) -> None:
         if abs(time - self._drift_read) >= _REFRESH_MS:
             self._drift_read = time
-            for meter, check in coefficient_sets.latest_drift(self._store).items():
+            for meter, check in drift_history.latest_drift(self._store).items():
                 if meter in self._numbers:
                     self._drift[self._numbers[meter]] = check.drift_pct
 

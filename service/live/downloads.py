@@ -6,7 +6,6 @@ A request goes through the store to the running service, which alone talks to th
 import asyncio
 import logging
 import time as clock
-from sqlite3 import Row
 from typing import NamedTuple
 
 from gasledger.collector.collector import Collector
@@ -18,6 +17,14 @@ from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.refit import handover
 from gasledger.storage.database import audit
 from gasledger.storage.database.store import Store, now
+from gasledger.storage.events.download_requests import (
+    UNDER_WAY,
+    DownloadRequest,
+    add_request,
+    advance,
+    request_by_id,
+    requests_in,
+)
 from gasledger.storage.timeline import coefficient_sets
 
 from .recorder import Worker
@@ -26,7 +33,6 @@ from .recorder import Worker
 _APPROVAL_LASTS_MS = 30_000
 _LONGEST_WAIT_S = 600
 _SAME_GAS_DENSITY = 1e-3
-_UNDER_WAY = ("requested", "writing")
 _log = logging.getLogger(__name__)
 
 
@@ -54,27 +60,22 @@ def request(ledger: Ledger, meter: str, actor: str, checksum: str | None = None)
         )
     with store.writing():
         _expire(store)
-        if store.row(
-            "SELECT 1 FROM downloads WHERE meter = ? AND state IN (?, ?)", meter, *_UNDER_WAY
-        ):
+        if any(requests_in(store, state, meter) for state in UNDER_WAY):
             raise InputError(f"a download to '{meter}' is already under way")
         chosen = _set_to_restore(ledger, meter, checksum) or handover.choose(
             ledger, meter, checksum
         )
         audit.record(store, actor, "download-approved", meter, set=chosen.coefficients.checksum)
-        sql = "INSERT INTO downloads VALUES (NULL, ?, ?, ?, ?, 'requested', '')"
-        return store.run(sql, meter, chosen.id, now(), actor)
+        return add_request(store, meter, chosen.id, actor)
 
 
 def wait_for(store: Store, number: int) -> Download:
     deadline = clock.monotonic() + _LONGEST_WAIT_S
     while True:
         _expire(store)
-        download = Download(
-            *store.rows("SELECT state, detail FROM downloads WHERE id = ?", number)[0]
-        )
-        if download.state not in _UNDER_WAY or clock.monotonic() > deadline:
-            return download
+        found = request_by_id(store, number)
+        if found.state not in UNDER_WAY or clock.monotonic() > deadline:
+            return Download(found.state, found.detail)
         clock.sleep(0.1)
 
 
@@ -93,21 +94,21 @@ async def serve_requests(collector: Collector, on_worker: Worker) -> None:
 async def _serve_one(collector: Collector, on_worker: Worker) -> bool:
     if not (job := await on_worker(_claim)):
         return False
-    row, fitted = job
+    claimed, fitted = job
     try:
-        result = await collector.write_coefficients(row["meter"], device_values(fitted))
+        result = await collector.write_coefficients(claimed.meter, device_values(fitted))
         outcome = Download(result.outcome, result.detail)
     except InputError as refusal:
         outcome = Download("refused", str(refusal))
-    await on_worker(lambda ledger: _finish(ledger, row, outcome))
+    await on_worker(lambda ledger: _finish(ledger, claimed, outcome))
     return True
 
 
 def own_up_to_interrupted(ledger: Ledger) -> None:
     """Call it only while no download is being written."""
     detail = "The download was cut off with no outcome; the device may hold parts of both sets."
-    for row in ledger.store.rows("SELECT * FROM downloads WHERE state = 'writing'"):
-        _finish(ledger, row, Download("unknown", detail))
+    for cut_off in requests_in(ledger.store, "writing"):
+        _finish(ledger, cut_off, Download("unknown", detail))
 
 
 async def check_held_set(meter: str, collector: Collector, on_worker: Worker) -> None:
@@ -126,8 +127,7 @@ def _judge_held_set(
 ) -> None:
     store = ledger.store
     loaded = coefficient_sets.loaded_set(store, meter)
-    writing = store.row("SELECT 1 FROM downloads WHERE meter = ? AND state = 'writing'", meter)
-    if writing or (loaded and loaded.id != held.id):
+    if requests_in(store, "writing", meter) or (loaded and loaded.id != held.id):
         return
     differences = found.differences(device_values(held.coefficients))
     if held.status == "assumed":
@@ -165,34 +165,34 @@ def _set_to_restore(
 
 
 def _expire(store: Store) -> None:
-    late = "WHERE state = 'requested' AND time < ?"
-    if store.row(f"SELECT 1 FROM downloads {late}", now() - _APPROVAL_LASTS_MS):
-        with store.writing():
-            detail = "No running service took up the request; nothing was written."
-            sql = f"UPDATE downloads SET state = 'expired', detail = ? {late} RETURNING meter"
-            for row in store.rows(sql, detail, now() - _APPROVAL_LASTS_MS):
-                audit.record(store, SERVICE, "download-expired", row["meter"])
+    detail = "No running service took up the request; nothing was written."
+    for waiting in requests_in(store, "requested"):
+        if waiting.time < now() - _APPROVAL_LASTS_MS:
+            with store.writing():
+                if advance(store, waiting, "expired", detail):
+                    audit.record(store, SERVICE, "download-expired", waiting.meter)
 
 
-def _claim(ledger: Ledger) -> tuple[Row, CoefficientSet] | None:
+def _claim(ledger: Ledger) -> tuple[DownloadRequest, CoefficientSet] | None:
     store = ledger.store
     _expire(store)
     own_up_to_interrupted(ledger)  # one whose outcome could not be stored
-    if row := store.row("SELECT * FROM downloads WHERE state = 'requested' ORDER BY id LIMIT 1"):
+    if oldest := next(iter(requests_in(store, "requested")), None):
         with store.writing():
-            sql = "UPDATE downloads SET state = 'writing' WHERE id = ? AND state = 'requested'"
-            if store.rows(f"{sql} RETURNING 1", row["id"]):
-                return row, coefficient_sets.set_by_id(store, row["coefficient_set"]).coefficients
+            if advance(store, oldest, "writing"):
+                fitted = coefficient_sets.set_by_id(store, oldest.coefficient_set).coefficients
+                return request_by_id(store, oldest.id), fitted
     return None
 
 
-def _finish(ledger: Ledger, row: Row, outcome: Download) -> None:
-    store, meter = ledger.store, row["meter"]
+def _finish(ledger: Ledger, claimed: DownloadRequest, outcome: Download) -> None:
+    store, meter, actor = ledger.store, claimed.meter, claimed.actor
     with store.writing():
-        store.run("UPDATE downloads SET state = ?, detail = ? WHERE id = ?", *outcome, row["id"])
-        audit.record(store, row["actor"], f"download-{outcome.state}", meter, detail=outcome.detail)
+        # The device's answer stands, whatever was assumed meanwhile.
+        advance(store, request_by_id(store, claimed.id), *outcome)
+        audit.record(store, actor, f"download-{outcome.state}", meter, detail=outcome.detail)
         if outcome.state == "loaded":
             how = "downloaded and read back"
-            handover.record_loaded(ledger, meter, row["coefficient_set"], row["actor"], how)
+            handover.record_loaded(ledger, meter, claimed.coefficient_set, actor, how)
         elif outcome.state == "unknown":
             set_alarm(ledger, "download-failed", meter, outcome.detail)

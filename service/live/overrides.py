@@ -5,7 +5,7 @@ from gasledger.config.units import Dimension, parse_quantity
 from gasledger.service.ledger import Ledger, required_text
 from gasledger.storage.database import audit
 from gasledger.storage.database.store import now
-from gasledger.storage.events import device_logs
+from gasledger.storage.events import held_inputs
 from gasledger.storage.samples.records import CALCULATION_INPUTS
 
 _HUMIDITY_RANGE = (0.0, 1.0)  # a share, or kg/m³
@@ -13,7 +13,7 @@ _HUMIDITY_RANGE = (0.0, 1.0)  # a share, or kg/m³
 
 def start_calibration(ledger: Ledger, meter: str, name: str, actor: str, reason: str) -> None:
     """The input holds its last good value until it is released."""
-    _put(ledger, device_logs.Override(meter, name, "calibration", None, now(), actor, reason), None)
+    _put(ledger, held_inputs.Override(meter, name, "calibration", None, now(), actor, reason), None)
 
 
 def set_constant(
@@ -30,24 +30,24 @@ def set_constant(
     if not low <= value <= high:
         raise InputError(f"{quantity} lies outside the range of the {name} input of '{meter}'")
     _put(
-        ledger, device_logs.Override(meter, name, "constant", value, now(), actor, reason), quantity
+        ledger, held_inputs.Override(meter, name, "constant", value, now(), actor, reason), quantity
     )
 
 
 def release(ledger: Ledger, meter: str, name: str, actor: str) -> None:
     with ledger.store.writing():
-        if not device_logs.remove_override(ledger.store, meter, name):
+        if not held_inputs.remove_override(ledger.store, meter, name):
             _dimension(ledger, meter, name)
             raise InputError(f"the {name} input of '{meter}' is live already")
         audit.record(ledger.store, actor, "input-released", meter, input=name)
 
 
-def _put(ledger: Ledger, override: device_logs.Override, quantity: str | None) -> None:
+def _put(ledger: Ledger, override: held_inputs.Override, quantity: str | None) -> None:
     meter, name, mode, *_ = override
     _dimension(ledger, meter, name)
     reason = required_text(override.reason, "a reason")
     with ledger.store.writing():
-        device_logs.put_override(ledger.store, override._replace(reason=reason))
+        held_inputs.put_override(ledger.store, override._replace(reason=reason))
         detail = {"input": name, "value": quantity, "reason": reason}
         audit.record(ledger.store, override.actor, f"input-{mode}", meter, **detail)
 

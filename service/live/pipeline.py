@@ -12,12 +12,12 @@ from gasledger.compute.engine.fleet import FleetCalculator
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.service.alarm_actions import set_site_alarm
-from gasledger.service.history.calculation import enter_results, inputs_at
+from gasledger.service.history.calculation import inputs_at
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import StoreBusyError, StoreError, now
 from gasledger.storage.events import device_logs
 from gasledger.storage.samples.journal import append_to_journal, meter_numbers
-from gasledger.storage.samples.records import SAMPLE, Samples, runs
+from gasledger.storage.samples.records import SAMPLE, Samples, enter_results, runs
 from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.calculation_basis import resolve_basis
 

@@ -16,7 +16,7 @@ from gasledger.service.history.calculation import Signals, signals_of
 from gasledger.service.history.sample_import import bridge_ms
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import StoreError, now
-from gasledger.storage.events import device_logs
+from gasledger.storage.events import held_inputs
 from gasledger.storage.samples.journal import read_samples
 from gasledger.storage.samples.records import (
     CALCULATION_INPUTS,
@@ -52,7 +52,7 @@ class Screen:
         self._low_range_top = np.full(shape[0], np.inf)
         self._bridge = np.full(shape[0], bridge_ms(ledger.site, 1))
         self._smoothers: dict[int, dict[str, Smoother]] = {}
-        self._overrides: list[device_logs.Override] = []
+        self._overrides: list[held_inputs.Override] = []
         self._begun: set[tuple[str, str]] = set()
         for name, meter in ledger.site.file.meters.items():
             number = numbers[name]
@@ -71,7 +71,7 @@ class Screen:
 
     def _read_overrides(self) -> None:
         known = self._ledger.site.file.meters
-        self._overrides = [o for o in device_logs.overrides(self._ledger.store) if o.meter in known]
+        self._overrides = [o for o in held_inputs.overrides(self._ledger.store) if o.meter in known]
         for meter, name, mode, _, since, *_ in self._overrides:
             place = (self._numbers[meter], INPUTS.index(name))
             if mode == "calibration" and self._changed[place] == 0:

@@ -13,7 +13,7 @@ from gasledger.service.alarm_actions import is_active, set_alarm
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import now
 from gasledger.storage.events.tasks import add_task
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import coefficient_sets, drift_history, timeline
 from gasledger.storage.totals.booking import stored_totals
 
 # Shares of the limit. A refit, once due, stays due until the drift is well back.
@@ -31,16 +31,16 @@ def review(ledger: Ledger, meter: str, times: Sequence[int]) -> list[Drift]:
     """Checks the drift at each time, then sets the alarms by the gas of the present."""
     store, moment = ledger.store, now()
     with store.writing():
-        checked = [check.time for check in coefficient_sets.drift_checks(store, meter, min(times))]
+        checked = [check.time for check in drift_history.drift_checks(store, meter, min(times))]
         found = [_drift_at(ledger, meter, time) for time in times]
         for time, drift in zip(times, found, strict=True):
-            coefficient_sets.record_drift(store, meter, time, drift)
+            drift_history.record_drift(store, meter, time, drift)
         latest = timeline.analysis_at(store, meter, moment)
         present = found[-1]
         if max([*checked, _last_change(ledger, meter, moment)]) > times[-1]:
             present = _drift_at(ledger, meter, moment)
             if latest is None or latest.time <= times[-1]:
-                coefficient_sets.record_drift(store, meter, moment, present)
+                drift_history.record_drift(store, meter, moment, present)
         loaded = coefficient_sets.loaded_set(store, meter)
         since = loaded.loaded if loaded and loaded.loaded else -FOREVER
         due = is_active(ledger, "refit-required", meter)

@@ -1,6 +1,5 @@
 """A meter's month as a printable page. It says what the totals on record were made from."""
 
-import json
 import math
 from string import ascii_lowercase
 from typing import Any
@@ -18,6 +17,7 @@ from gasledger.storage.database.store import Store, now
 from gasledger.storage.reading.columns import total_columns
 from gasledger.storage.reading.historian import Frames
 from gasledger.storage.timeline import timeline
+from gasledger.storage.timeline.calculation_basis import bases_by_id
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.queries import meter_totals
 
@@ -99,8 +99,7 @@ def _bases_used(
     in_order = np.column_stack([minutes["first_basis"], minutes["last_basis"]]).ravel()
     ids, firsts = np.unique(in_order, return_index=True)
     first_use = dict(zip(ids.tolist(), firsts.tolist(), strict=True))
-    sql = "SELECT * FROM bases WHERE id IN (SELECT value FROM json_each(?))"
-    rows = sorted(store.rows(sql, json.dumps(list(first_use))), key=lambda r: first_use[r["id"]])
+    rows = sorted(bases_by_id(store, first_use), key=lambda row: first_use[row["id"]])
     return [dict(row, since=int(minutes["start"][first_use[row["id"]] // 2])) for row in rows]
 
 

@@ -8,16 +8,16 @@ from typing import Literal
 
 import pandas as pd
 
-from gasledger.compute.volumes.calendar import HOUR
 from gasledger.config.errors import InputError
 from gasledger.service.ledger import Ledger
 from gasledger.storage.reading.export import WRITERS
 from gasledger.storage.reading.historian import Frames
-from gasledger.storage.totals.queries import Period
+from gasledger.storage.timeline.drift_history import start_of_newest_checks
+from gasledger.storage.timeline.timeline import start_of_newest_analyses
+from gasledger.storage.totals.queries import Period, minutes_at_most
 
 Format = Literal["json", "csv", "xlsx", "parquet"]
 MOST_ROWS = 3_000_000  # a month of samples at one a second
-_DATED = {"analyses": "analyses WHERE withdrawn IS NULL AND", "drift": "drift_checks WHERE"}
 
 
 class TooManyRowsError(InputError):
@@ -64,12 +64,9 @@ def _frames(ledger: Ledger, chosen: Selection, most: int) -> Generator[pd.DataFr
 def _start(ledger: Ledger, chosen: Selection) -> int:
     if chosen.newest is None:
         return chosen.start
-    first = ledger.store.value(
-        f"SELECT time FROM {_DATED[chosen.table]} meter = ? AND time >= ? AND time < ?"
-        " ORDER BY time DESC LIMIT ?, 1",
-        *(chosen.meter, chosen.start, chosen.end, chosen.newest - 1),
-    )
-    return chosen.start if first is None else int(first)
+    assert chosen.meter is not None
+    find = start_of_newest_analyses if chosen.table == "analyses" else start_of_newest_checks
+    return find(ledger.store, chosen.meter, chosen.start, chosen.end, chosen.newest)
 
 
 def _minutes_at_most(ledger: Ledger, chosen: Selection) -> int:
@@ -78,8 +75,7 @@ def _minutes_at_most(ledger: Ledger, chosen: Selection) -> int:
     meters = (
         site.file.groups.get(chosen.meter, [chosen.meter]) if chosen.meter else site.file.meters
     )
-    sql = "SELECT 60 * count(*) FROM minutes WHERE meter = ? AND hour > ? AND hour < ?"
-    return max(int(ledger.store.value(sql, m, chosen.start - HOUR, chosen.end)) for m in meters)
+    return max(minutes_at_most(ledger.store, meter, chosen.start, chosen.end) for meter in meters)
 
 
 def _bounded(

@@ -11,9 +11,10 @@ _HEAD = "audit head"
 
 def record(store: Store, actor: str, action: str, subject: str, **detail: Any) -> None:
     with store.writing():
-        entry = (now(), actor, action, subject, json.dumps(detail, ensure_ascii=False))
-        digest = _hash(head(store), *entry)
-        store.run("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?)", *entry, digest)
+        entry = {"time": now(), "actor": actor, "action": action, "subject": subject}
+        entry["detail"] = json.dumps(detail, ensure_ascii=False)
+        digest = _hash(head(store), *entry.values())
+        store.insert("audit", hash=digest, **entry)
         store.set_fact(_HEAD, digest)
 
 
@@ -22,13 +23,20 @@ def head(store: Store) -> str:
     return str(store.fact(_HEAD) or "")
 
 
-def entries(store: Store, start: int, end: int, subject: str | None) -> list[dict[str, Any]]:
+def entries(
+    store: Store,
+    start: int,
+    end: int,
+    subject: str | None,
+    *,
+    newest_first: bool = False,
+    offset: int = 0,
+    limit: int = -1,
+) -> list[dict[str, Any]]:
     rows = store.rows(
         "SELECT * FROM audit WHERE time >= ? AND time < ? AND subject = coalesce(?, subject)"
-        " ORDER BY id",
-        start,
-        end,
-        subject,
+        f" ORDER BY id {'DESC' if newest_first else 'ASC'} LIMIT ?, ?",
+        *(start, end, subject, offset, limit),
     )
     return [{**row, "detail": json.loads(row["detail"])} for row in map(dict, rows)]
 

@@ -21,5 +21,5 @@ def note_change(
 
     `revised` says that values may have gone or become unknown, which overwriting would not show.
     """
-    row = (kind, meter, start, end, recorded or now(), revised)
-    store.run("INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?, ?)", *row)
+    span = {"start": start, "end": end, "recorded": recorded or now()}
+    store.insert("changes", kind=kind, meter=meter, revised=revised, **span)

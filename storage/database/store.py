@@ -6,8 +6,9 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from gasledger.compute.errors import InputError
 
@@ -17,6 +18,8 @@ _APPLICATION_ID = 0x47534C47
 _PATIENCE_S = 120.0
 # Larger stores would delay the first poll; `gasledger verify` reads those through.
 _MOST_BYTES_CHECKED_AT_START = 256 * 2**20
+
+IfThere = Literal["ABORT", "IGNORE", "REPLACE"]  # what to do if a row with that key exists
 
 
 class StoreError(InputError):
@@ -118,6 +121,16 @@ class Store:
         """Runs a statement inside `writing`; gives the id of the last row inserted."""
         return self.connection.execute(sql, parameters).lastrowid or 0
 
+    def insert(self, table: str, if_there: IfThere = "ABORT", /, **row: Any) -> int:
+        """Adds a row, given by its columns, inside `writing`; gives its id."""
+        return self.run(_insertion(table, if_there, tuple(row)), *row.values())
+
+    def insert_many(
+        self, table: str, columns: str, rows: Iterable[Sequence[Any]], if_there: IfThere = "ABORT"
+    ) -> None:
+        """`columns` names the values of each row, such as "meter, time"."""
+        self.run_many(_insertion(table, if_there, tuple(columns.split(", "))), rows)
+
     def run_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         self.connection.executemany(sql, rows)
 
@@ -125,7 +138,7 @@ class Store:
         return self.value("SELECT value FROM facts WHERE name = ?", name)
 
     def set_fact(self, name: str, value: Any) -> None:
-        self.run("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, value)
+        self.insert("facts", "REPLACE", name=name, value=value)
 
 
 def has_store(folder: Path) -> bool:
@@ -163,6 +176,12 @@ def check_file(path: Path, *, thorough: bool) -> None:
                 verdict = probe.execute("PRAGMA quick_check(1)").fetchone()[0]
                 if verdict != "ok":
                     raise damaged(path, " ".join(verdict.split()))
+
+
+@cache
+def _insertion(table: str, if_there: IfThere, columns: tuple[str, ...]) -> str:
+    places = ", ".join("?" * len(columns))
+    return f"INSERT OR {if_there} INTO {table} ({', '.join(columns)}) VALUES ({places})"
 
 
 def _create(path: Path) -> None:

@@ -1,5 +1,7 @@
 """Alarms on record, and their life cycle after ISA-18.2."""
 
+import json
+from collections.abc import Iterable
 from sqlite3 import Row
 from typing import Literal, NamedTuple
 
@@ -35,6 +37,18 @@ for _state in (UNACKNOWLEDGED, ACKNOWLEDGED, RETURNED, SHELVED):
 # A silenced alarm still follows its condition, so that it comes back in the right state.
 for _state in (SHELVED, OUT_OF_SERVICE):
     _NEXT[_state, "raised"] = _NEXT[_state, "returned"] = _state
+
+AlarmList = Literal["open", "standing", "silenced", "cleared", "all"]
+_URGENT_FIRST = "CASE priority WHEN 'high' THEN 0 WHEN 'medium' THEN 1 ELSE 2 END, id DESC"
+_SILENCED = f"('{SHELVED}', '{OUT_OF_SERVICE}')"
+# Acknowledging does not reorder a list, so no other row slips under the operator's pointer.
+_LISTS = {
+    "open": ("state != 'cleared'", _URGENT_FIRST),
+    "standing": (f"state != 'cleared' AND state NOT IN {_SILENCED}", _URGENT_FIRST),
+    "silenced": (f"state != 'cleared' AND state IN {_SILENCED}", _URGENT_FIRST),
+    "cleared": ("state = 'cleared'", "changed DESC"),
+    "all": ("1", "changed DESC"),
+}
 
 
 class Alarm(NamedTuple):
@@ -77,14 +91,39 @@ def all_alarms(store: Store, start: int, end: int) -> list[Alarm]:
     return [_alarm(row) for row in store.rows(sql, start, end)]
 
 
+def listed_alarms(
+    store: Store, which: AlarmList, meter: str | None, links: Iterable[str], offset: int, limit: int
+) -> tuple[list[Alarm], int]:
+    """A page of a list, and the whole list's length. With a meter, only its own and its links'."""
+    condition, order = _LISTS[which]
+    values: list[str] = []
+    if meter is not None:
+        condition += (
+            " AND (scope = 'meter' AND subject = ?"
+            " OR scope = 'link' AND subject IN (SELECT value FROM json_each(?)))"
+        )
+        values = [meter, json.dumps(list(links))]
+    source = f"FROM alarms WHERE {condition}"
+    with store.reading():
+        rows = store.rows(f"SELECT * {source} ORDER BY {order} LIMIT ?, ?", *values, offset, limit)
+        return [_alarm(row) for row in rows], store.value(f"SELECT count(*) {source}", *values)
+
+
+def open_counts(store: Store) -> dict[tuple[str, str], int]:
+    """By priority and state."""
+    sql = "SELECT priority, state, count(*) FROM alarms WHERE state != 'cleared' GROUP BY 1, 2"
+    return {(priority, state): count for priority, state, count in store.rows(sql)}
+
+
 def insert_alarm(
     store: Store, kind: str, scope: Scope, subject: str, priority: str, *texts: str
 ) -> None:
     """`texts` are what happened, what it costs and what to do."""
     moment = now()
-    row = (scope, subject, kind, UNACKNOWLEDGED, priority, *texts, moment, moment)
-    sql = "INSERT INTO alarms VALUES (NULL, ?, ?, ?, ?, 1, ?, ?, ?, ?, ?, ?, NULL, NULL)"
-    _log(store, store.run(sql, *row), moment, "raised", UNACKNOWLEDGED, None)
+    row: dict[str, object] = dict(zip(("message", "cost", "action"), texts, strict=True))
+    row |= {"scope": scope, "subject": subject, "kind": kind, "priority": priority}
+    row |= {"state": UNACKNOWLEDGED, "active": True, "raised": moment, "changed": moment}
+    _log(store, store.insert("alarms", **row), moment, "raised", UNACKNOWLEDGED, None)
 
 
 def reword(store: Store, alarm: Alarm, message: str, cost: str) -> None:
@@ -117,8 +156,7 @@ def advance(
 
 
 def _log(store: Store, alarm: int, time: int, event: Event, state: str, actor: str | None) -> None:
-    sql = "INSERT INTO alarm_events VALUES (NULL, ?, ?, ?, ?, ?)"
-    store.run(sql, alarm, time, event, state, actor)
+    store.insert("alarm_events", alarm=alarm, time=time, event=event, state=state, actor=actor)
     note_change(store, "alarms", "", time, time + 1)
 
 

@@ -1,8 +1,8 @@
-"""What is on record from the field besides samples: states, overrides, events, link health."""
+"""What is on record from the field besides samples: states, events, archives, link health."""
 
 from collections.abc import Iterable, Sequence
 from sqlite3 import Row
-from typing import Any, NamedTuple
+from typing import Any
 
 from gasledger.compute.volumes.calendar import DAY
 from gasledger.storage.database.changes import note_change
@@ -10,29 +10,6 @@ from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import state_names
 
 _LINK_HEALTH_KEPT = 30 * DAY
-
-
-class Override(NamedTuple):
-    meter: str
-    input: str
-    mode: str
-    value: float | None
-    time: int
-    actor: str
-    reason: str
-
-
-def overrides(store: Store) -> list[Override]:
-    return [Override(*row) for row in store.rows("SELECT * FROM overrides ORDER BY 1, 2")]
-
-
-def put_override(store: Store, override: Override) -> None:
-    store.run("INSERT OR REPLACE INTO overrides VALUES (?, ?, ?, ?, ?, ?, ?)", *override)
-
-
-def remove_override(store: Store, meter: str, name: str) -> bool:
-    sql = "DELETE FROM overrides WHERE meter = ? AND input = ? RETURNING 1"
-    return bool(store.rows(sql, meter, name))
 
 
 def last_states(store: Store) -> list[Row]:
@@ -44,8 +21,9 @@ def log_state_change(
 ) -> None:
     """`before` and `after` are a sample's flags and quality."""
     old, new = state_names(*before), state_names(*after)
-    store.run_many(
-        "INSERT INTO state_changes VALUES (?, ?, ?, ?)",
+    store.insert_many(
+        "state_changes",
+        "meter, time, state, entered",
         [(meter, time, state, False) for state in old if state not in new]
         + [(meter, time, state, True) for state in new if state not in old],
     )
@@ -58,7 +36,8 @@ def state_changes(store: Store, meter: str, start: int, end: int) -> list[Row]:
 
 
 def add_device_events(store: Store, events: Iterable[Sequence[Any]]) -> None:
-    store.run_many("INSERT OR IGNORE INTO device_events VALUES (?, ?, ?, ?, ?, ?, ?)", events)
+    columns = "device, time, register, description, old, new, raw"
+    store.insert_many("device_events", columns, events, "IGNORE")
 
 
 def device_events(store: Store, device: str, start: int, end: int) -> list[Row]:
@@ -67,7 +46,8 @@ def device_events(store: Store, device: str, start: int, end: int) -> list[Row]:
 
 
 def add_archive_records(store: Store, records: Iterable[Sequence[Any]]) -> None:
-    store.run_many("INSERT OR IGNORE INTO device_archive VALUES (?, ?, ?, ?, ?, ?)", records)
+    columns = "meter, period, start, end, volume, content"
+    store.insert_many("device_archive", columns, records, "IGNORE")
 
 
 def archived_until(store: Store, meter: str, period: str) -> int | None:
@@ -82,7 +62,7 @@ def archive_records(store: Store, meter: str, period: str, start: int, end: int)
 
 
 def add_link_health(store: Store, time: int, links: Iterable[Sequence[Any]]) -> None:
-    sql = "INSERT OR REPLACE INTO link_health VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
-    store.run_many(sql, ((time, *link) for link in links))
+    columns = "time, link, connected, requests, failures, polls, late_polls, last_error"
+    store.insert_many("link_health", columns, ((time, *link) for link in links), "REPLACE")
     store.run("DELETE FROM link_health WHERE time < ?", time - _LINK_HEALTH_KEPT)
     note_change(store, "links", "", time, time + 1)

@@ -8,7 +8,7 @@ Kind = Literal["drift", "dew-point"]
 
 
 def add_task(store: Store, kind: Kind, meter: str, due: int) -> None:
-    store.run("INSERT OR IGNORE INTO tasks VALUES (?, ?, ?)", kind, due, meter)
+    store.insert("tasks", "IGNORE", kind=kind, due=due, meter=meter)
 
 
 def next_task(store: Store, kind: Kind, moment: int) -> tuple[str, int] | None:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, MINUTE
-from gasledger.compute.volumes.totals import TOTAL
 from gasledger.config.site import Site
 from gasledger.storage.database.store import Store, now
 from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.samples.chunks import open_chunk
 from gasledger.storage.samples.journal import chunks_touching
 from gasledger.storage.samples.records import as_written
-from gasledger.storage.timeline.coefficient_sets import latest_drift
+from gasledger.storage.timeline.drift_history import latest_drift
 from gasledger.storage.timeline.timeline import load_calendar
 from gasledger.storage.totals.booking import stored_totals
 from gasledger.storage.totals.integration import has_flow
+from gasledger.storage.totals.records import from_blobs
 
 from .sources import Part
 from .status import FeedStatus, lag_seconds
@@ -80,6 +80,6 @@ def _last_measured(store: Store, meter: str, period: str, before: int) -> int | 
     for (record,) in store.connection.execute(
         f"{sql} ORDER BY start DESC", (period, meter, before)
     ):
-        if (total := np.frombuffer(record, TOTAL)[0])["covered"]:
+        if (total := from_blobs([record])[0])["covered"]:
             return int(total["end"])
     return None

@@ -10,7 +10,7 @@ from gasledger.config.site import Site
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.journal import read_samples
 from gasledger.storage.samples.records import between, join
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
 
 from .backlog import QueuedSpan
@@ -125,7 +125,7 @@ class Sources:
                 "calculation_uncertainty_pct": check.calculation_uncertainty_pct,
                 "refit": check.refit,
             }
-            for check in coefficient_sets.drift_checks(self._store, meter, start, end)
+            for check in drift_history.drift_checks(self._store, meter, start, end)
         ]
         return [Part("drift", {"meter": meter}, start, end, rows)], end
 

@@ -17,7 +17,7 @@ from gasledger.storage.database.store import Store, has_store
 from gasledger.storage.events import alarms
 from gasledger.storage.samples.journal import meter_numbers, read_samples
 from gasledger.storage.samples.records import Samples, join
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
 
 from .columns import NO_TIME, sample_columns, total_columns
@@ -157,10 +157,8 @@ class Frames:
 
     def drift(self, meter: str, start: int, end: int) -> pd.DataFrame:
         self.require(meter)
-        checks = coefficient_sets.drift_checks(self.store, meter, start, end)
-        table = pd.DataFrame(checks, columns=coefficient_sets.DriftCheck._fields).drop(
-            columns="meter"
-        )
+        checks = drift_history.drift_checks(self.store, meter, start, end)
+        table = pd.DataFrame(checks, columns=drift_history.DriftCheck._fields).drop(columns="meter")
         table["standard_flow"] *= 3600
         table = table.rename(columns={"standard_flow": "standard_flow_m3_h"})
         return self.frame({str(name): table[name] for name in table})

@@ -19,14 +19,25 @@ def meter_numbers(store: Store) -> dict[str, int]:
     return {row["name"]: row["number"] for row in store.rows("SELECT name, number FROM meters")}
 
 
+def meter_number(store: Store, meter: str) -> int:
+    """0 for a meter that the store does not know."""
+    return int(store.value("SELECT number FROM meters WHERE name = ?", meter) or 0)
+
+
 def append_to_journal(store: Store, numbers: NDArray[np.uint32], samples: Samples) -> None:
     """One row for a whole tick: a row a sample would touch a page for each meter."""
-    store.run(
-        "INSERT INTO journal VALUES (NULL, ?, ?, ?)",
-        int(samples["time"].max()),
-        numbers.astype("<u4").tobytes(),
-        samples.tobytes(),
+    store.insert(
+        "journal",
+        last=int(samples["time"].max()),
+        meters=numbers.astype("<u4").tobytes(),
+        samples=samples.tobytes(),
     )
+
+
+def oldest_tick(store: Store) -> int | None:
+    """The time of the tick that has waited longest to be booked; None if none waits."""
+    last: int | None = store.value("SELECT last FROM journal ORDER BY id LIMIT 1")
+    return last
 
 
 def journal_end(store: Store) -> int:
@@ -47,10 +58,7 @@ def take_journal(store: Store) -> Iterator[tuple[str, Samples]]:
 
 
 def insert_chunks(store: Store, meter: str, chunks: Iterable[Chunk]) -> None:
-    store.run_many(
-        f"INSERT INTO chunks (meter, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)",
-        ((meter, *chunk) for chunk in chunks),
-    )
+    store.insert_many("chunks", f"meter, {_COLUMNS}", ((meter, *chunk) for chunk in chunks))
 
 
 def delete_chunks(store: Store, meter: str, start: int, end: int) -> None:
@@ -107,7 +115,7 @@ def read_samples(
         if len(block := between(open_chunk(chunk), start, end)):
             yield block
     if journal:
-        number = store.value("SELECT number FROM meters WHERE name = ?", meter)
+        number = meter_number(store, meter)
         rows = store.connection.execute(
             "SELECT meters, samples FROM journal WHERE last >= ? ORDER BY id", (start,)
         )

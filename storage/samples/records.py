@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.compute.flags import Flag, flag_names
+from gasledger.compute.metering.results import Results
 from gasledger.config.field.quality import INPUTS, Quality
 from gasledger.config.units import UNITS, Unit
 
@@ -131,3 +132,18 @@ def joined_copy(parts: Sequence[Samples]) -> Samples:
 def between(samples: Samples, start: int, end: int) -> Samples:
     # np.searchsorted would first copy the whole field.
     return samples[bisect_left(samples["time"], start) : bisect_left(samples["time"], end)]
+
+
+def enter_results(
+    samples: Samples, rows: slice | NDArray[np.intp], results: Results, basis: object
+) -> None:
+    with np.errstate(over="ignore"):
+        flow = STORED_UNITS["flow"].from_si(results.standard_flow).astype(np.float32)
+        overflow = np.isinf(flow)
+        samples["flow"][rows] = np.where(overflow, np.nan, flow)
+        # Further digits mean nothing, and would not compress.
+        samples["uncertainty"][rows] = np.round(results.uncertainty_pct, 3)
+        samples["complete_uncertainty"][rows] = np.round(results.complete_uncertainty_pct, 3)
+    flags = results.flags | quality_flags(samples[rows])
+    samples["flags"][rows] = flags | overflow * np.uint32(Flag.NO_SOLUTION)
+    samples["basis"][rows] = basis

@@ -48,21 +48,29 @@ def resolve_basis(store: Store, meter: str, span: Stretch) -> Basis:
     )
     if number is None:
         atmosphere = spec.instruments.atmosphere
-        number = store.run(
-            "INSERT INTO bases VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            *key,
-            prepared.standard_density,
-            calorific_value_by_id(store, span.measured)
+        number = store.insert(
+            "bases",
+            meter=meter,
+            settings=span.settings,
+            analysis=span.analysis,
+            measured=span.measured,
+            standard_density=prepared.standard_density,
+            calorific_value=calorific_value_by_id(store, span.measured)
             or (analysis and analysis.calorific_value)
             or spec.gas.measured_calorific_value
             or calorific_values(composition, spec.gas, spec.reference).gross,
-            atmosphere.pressure if atmosphere else 0.0,
-            spec.design.clock_error_pct,
-            settings.counter_rollover or 0.0,
+            atmosphere=atmosphere.pressure if atmosphere else 0.0,
+            clock_error=spec.design.clock_error_pct,
+            rollover=settings.counter_rollover or 0.0,
             # A totaliser that runs faster than this has jumped.
-            kind_of(spec).flow_ceiling(spec, prepared.standard_density),
+            top_flow=kind_of(spec).flow_ceiling(spec, prepared.standard_density),
         )
     return Basis(span.start, span.end, number, prepared)
+
+
+def bases_by_id(store: Store, ids: Iterable[int]) -> list[dict[str, Any]]:
+    sql = "SELECT * FROM bases WHERE id IN (SELECT value FROM json_each(?))"
+    return [dict(row) for row in store.rows(sql, json.dumps(list(ids)))]
 
 
 def factors_of_meter(store: Store, meter: str) -> Factors:

@@ -1,4 +1,4 @@
-"""Coefficient sets and drift checks on record."""
+"""Coefficient sets on record, and the one that a flow computer holds."""
 
 import json
 from sqlite3 import Row
@@ -7,10 +7,8 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from gasledger.compute.gas.composition import Composition
-from gasledger.compute.refit.drift import Drift
 from gasledger.compute.refit.polynomial_fit import CoefficientSet
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
-from gasledger.storage.database.changes import note_change
 from gasledger.storage.database.store import Store, now
 
 from .timeline import Settings, settings_at
@@ -27,16 +25,6 @@ class StoredSet(NamedTuple):
     coefficients: CoefficientSet
     loaded: int | None = None
     loaded_by: str | None = None
-
-
-class DriftCheck(NamedTuple):
-    meter: str
-    time: int
-    standard_flow: float
-    drift_pct: float
-    limit_pct: float
-    calculation_uncertainty_pct: float
-    refit: bool
 
 
 def pending_set(store: Store, meter: str) -> StoredSet | None:
@@ -96,13 +84,14 @@ def add_pending_set(
     store: Store, meter: str, analysed: int | None, gas: Composition, fitted: CoefficientSet
 ) -> StoredSet:
     drop_pending_set(store, meter)
-    number = store.run(
-        "INSERT INTO coefficient_sets VALUES (NULL, ?, 'pending', ?, ?, ?, ?, NULL, NULL, NULL)",
-        meter,
-        now(),
-        analysed,
-        json.dumps(dict(gas)),
-        _SET.dump_json(fitted).decode(),
+    number = store.insert(
+        "coefficient_sets",
+        meter=meter,
+        status="pending",
+        fitted=now(),
+        analysis_time=analysed,
+        composition=json.dumps(dict(gas)),
+        content=_SET.dump_json(fitted).decode(),
     )
     return set_by_id(store, number)
 
@@ -117,34 +106,6 @@ def mark_loaded(store: Store, meter: str, number: int, time: int, actor: str) ->
     sql = "UPDATE coefficient_sets SET status = 'loaded', loaded = ?, loaded_by = ? WHERE id = ?"
     store.run(sql, time, actor, number)
     return set_by_id(store, number)
-
-
-def record_drift(store: Store, meter: str, time: int, drift: Drift) -> None:
-    figures = (drift.drift_pct, drift.limit_pct, drift.calculation_uncertainty_pct, drift.refit)
-    sql = "INSERT OR REPLACE INTO drift_checks VALUES (?, ?, ?, ?, ?, ?, ?)"
-    store.run(sql, meter, time, drift.standard_flow, *figures)
-    note_change(store, "drift", meter, time, time + 1)
-
-
-def drift_checks(
-    store: Store, meter: str, start: int = BEGINNING, end: int = FOREVER
-) -> list[DriftCheck]:
-    sql = "SELECT * FROM drift_checks WHERE meter = ? AND time >= ? AND time < ? ORDER BY time"
-    return [_check(row) for row in store.rows(sql, meter, start, end)]
-
-
-def latest_drift(store: Store, moment: int = FOREVER) -> dict[str, DriftCheck]:
-    """Each meter's newest check up to a moment."""
-    rows = store.rows(
-        "SELECT d.* FROM meters m CROSS JOIN drift_checks d ON d.meter = m.name AND d.time ="
-        " (SELECT max(time) FROM drift_checks WHERE meter = m.name AND time <= ?)",
-        moment,
-    )
-    return {row["meter"]: _check(row) for row in rows}
-
-
-def _check(row: Row) -> DriftCheck:
-    return DriftCheck(*row)._replace(refit=bool(row["refit"]))
 
 
 def _stored_set(row: Row) -> StoredSet:

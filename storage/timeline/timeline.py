@@ -1,4 +1,4 @@
-"""What holds from when: a meter's settings, analyses and measured calorific values."""
+"""Dated settings, analyses and calorific values, and which of them apply at a given time."""
 
 import json
 from bisect import bisect_right
@@ -54,7 +54,7 @@ def load_calendar(store: Store) -> Calendar:
 
 def set_day_rule(store: Store, rule: DayRule) -> None:
     store.run("DELETE FROM day_rules WHERE valid_from >= ?", rule.valid_from)
-    store.run("INSERT INTO day_rules VALUES (?, ?, ?)", *rule)
+    store.insert("day_rules", **rule._asdict())
 
 
 def has_totals(store: Store) -> bool:
@@ -76,8 +76,8 @@ def add_settings(store: Store, meter: str, start: int, end: int, settings: Setti
         " SELECT ?, coalesce(max(number), 0) + 1 FROM meters",
         meter,
     )
-    row = (meter, start, end, now(), settings_text(settings))
-    store.run("INSERT INTO settings VALUES (NULL, ?, ?, ?, ?, ?)", *row)
+    content = settings_text(settings)
+    store.insert("settings", meter=meter, start=start, end=end, recorded=now(), content=content)
     _touch(store, meter)
 
 
@@ -101,10 +101,9 @@ def settings_at(store: Store, meter: str, moment: int) -> Settings | None:
 
 
 def add_analysis(store: Store, meter: str, analysis: Analysis) -> None:
-    _, time, composition, *rest = analysis
-    row = (meter, time, json.dumps(composition), *rest, now())
-    store.run("INSERT INTO analyses VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL)", *row)
-    note_change(store, "analyses", meter, time, time + 1)
+    row = analysis._asdict() | {"id": None, "composition": json.dumps(analysis.composition)}
+    store.insert("analyses", meter=meter, recorded=now(), **row)
+    note_change(store, "analyses", meter, analysis.time, analysis.time + 1)
     _touch(store, meter)
 
 
@@ -135,6 +134,13 @@ def next_analysis_time(store: Store, meter: str, moment: int) -> int:
     return int(store.value(f"SELECT min(time) {_IN_FORCE} AND time > ?", meter, moment) or FOREVER)
 
 
+def start_of_newest_analyses(store: Store, meter: str, start: int, end: int, count: int) -> int:
+    """Where a span must start to hold only so many."""
+    sql = f"SELECT time {_IN_FORCE} AND time >= ? AND time < ? ORDER BY time DESC LIMIT ?, 1"
+    row = store.row(sql, meter, start, end, count - 1)
+    return int(row["time"]) if row else start
+
+
 def gas_at(store: Store, meter: str, moment: int) -> tuple[MeterSpec, Composition]:
     """The meter and its gas as they stood at a moment."""
     settings, analysis = settings_at(store, meter, moment), analysis_at(store, meter, moment)
@@ -144,7 +150,7 @@ def gas_at(store: Store, meter: str, moment: int) -> tuple[MeterSpec, Compositio
 
 
 def add_calorific_value(store: Store, meter: str, time: int, gross: float) -> None:
-    store.run("INSERT INTO calorific_values VALUES (NULL, ?, ?, ?)", meter, time, gross)
+    store.insert("calorific_values", meter=meter, time=time, gross=gross)
     _touch(store, meter)
 
 
@@ -186,7 +192,7 @@ def _steps(store: Store, source: str, meter: str, start: int, end: int) -> list[
 
 
 def _touch(store: Store, meter: str) -> None:
-    store.run("INSERT OR REPLACE INTO timeline_changes (meter) VALUES (?)", meter)
+    store.insert("timeline_changes", "REPLACE", meter=meter)
 
 
 def _analysis(row: Row) -> Analysis:

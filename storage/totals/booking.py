@@ -24,6 +24,7 @@ from gasledger.storage.timeline.calculation_basis import factors_of
 from gasledger.storage.timeline.timeline import load_calendar
 
 from .integration import has_device_figure, has_flow, integrate
+from .records import as_blob, from_blobs
 from .revisions import Revision, closed_month_at
 
 _NONE = np.zeros(0, TOTAL)
@@ -45,8 +46,8 @@ def book_journal(store: Store) -> dict[str, int]:
             fresh = advancing(time, taken[1] if taken else -FOREVER)
             if not fresh.all():
                 late = arrived.compress(~fresh)
-                row = (meter, int(late["time"][0]), late.tobytes())
-                store.run("INSERT INTO samples_set_aside VALUES (?, ?, ?)", *row)
+                first = int(late["time"][0])
+                store.insert("samples_set_aside", meter=meter, first=first, data=late.tobytes())
                 set_aside[meter] = len(late)
             if fresh.any():
                 _append(Books(store, calendar, meter), arrived.compress(fresh))
@@ -100,12 +101,12 @@ def stored_totals(store: Store, period: str, meter: str, start: int, end: int) -
     if period == "minute":
         sql = "SELECT records FROM minutes WHERE meter = ? AND hour > ? AND hour < ? ORDER BY hour"
         blobs = store.rows(sql, meter, start - HOUR, end)
-        minutes = np.frombuffer(b"".join([row[0] for row in blobs]), TOTAL)
+        minutes = from_blobs([row[0] for row in blobs])
         first, last = np.searchsorted(minutes["start"], (start, end))
         return minutes[first:last]
     sql = "SELECT record FROM totals WHERE period = ? AND meter = ? AND start >= ? AND start < ?"
     blobs = store.rows(f"{sql} ORDER BY start", period, meter, start, end)
-    return np.frombuffer(b"".join([row[0] for row in blobs]), TOTAL)
+    return from_blobs([row[0] for row in blobs])
 
 
 @dataclass
@@ -153,8 +154,8 @@ class Books:
             minutes = np.frombuffer(bytearray(hours[hour].tobytes()), TOTAL)
             total = hour_total(self.store, self.meter, hour, minutes)
             minutes["revision"] = self._put("hour", hour, total)
-            row = (self.meter, hour, minutes.tobytes())
-            self.store.run("INSERT OR REPLACE INTO minutes VALUES (?, ?, ?)", *row)
+            records = as_blob(minutes)
+            self.store.insert("minutes", "REPLACE", meter=self.meter, hour=hour, records=records)
         if written:
             starts, ends = (edges.tolist() for edges in self.calendar.days(np.array(written)))
             for start, end in dict(zip(starts, ends, strict=True)).items():
@@ -167,7 +168,7 @@ class Books:
 
     def _put(self, period: str, start: int, total: Totals) -> int:
         """Stores one total, or none; gives its revision."""
-        key = (period, self.meter, start)
+        key = {"period": period, "meter": self.meter, "start": start}
         old = stored_totals(self.store, period, self.meter, start, start + 1)
         number = max([1, *old["revision"].tolist(), *total["revision"].tolist()])
         if revision := self.revision:
@@ -175,18 +176,18 @@ class Books:
                 if period == "gas-day":
                     revision.days[start] = _figures(old) * 2
                 if len(old):
-                    minutes = self._minutes(start).tobytes() if period == "hour" else None
-                    row = (*key, revision.number, old.tobytes(), minutes)
-                    self.store.run("INSERT INTO superseded_totals VALUES (?, ?, ?, ?, ?, ?)", *row)
+                    minutes = as_blob(self._minutes(start)) if period == "hour" else None
+                    row = key | {"record": as_blob(old), "minutes": minutes}
+                    self.store.insert("superseded_totals", superseded_by=revision.number, **row)
                     number, revision.supersedes = revision.number, True
             if period == "gas-day":
                 revision.days[start][2:] = _figures(total)
         if len(total):
             total["revision"] = number
-            sql = "INSERT OR REPLACE INTO totals VALUES (?, ?, ?, ?)"
-            self.store.run(sql, *key, total.tobytes())
+            self.store.insert("totals", "REPLACE", record=as_blob(total), **key)
         else:
-            self.store.run("DELETE FROM totals WHERE period = ? AND meter = ? AND start = ?", *key)
+            sql = "DELETE FROM totals WHERE period = ? AND meter = ? AND start = ?"
+            self.store.run(sql, *key.values())
         return number
 
     def _is_open(self, hour: int) -> bool:
@@ -202,7 +203,7 @@ class Books:
 
     def _minutes(self, hour: int) -> Totals:
         sql = "SELECT records FROM minutes WHERE meter = ? AND hour = ?"
-        return np.frombuffer(self.store.value(sql, self.meter, hour) or b"", TOTAL)
+        return from_blobs([self.store.value(sql, self.meter, hour) or b""])
 
     def _by_hour(self, minutes: Totals) -> dict[int, Totals]:
         hours = self.calendar.hour_start(minutes["start"])

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 
 from gasledger.compute.volumes.calendar import DAY, HOUR, Calendar
-from gasledger.compute.volumes.totals import TOTAL, Totals, add_up, merge
+from gasledger.compute.volumes.totals import Totals, add_up, merge
 from gasledger.storage.database.store import Store
 
 from .booking import stored_totals
+from .records import from_blobs
 
 Period = Literal["minute", "hour", "gas-day", "month"]
 PERIODS: tuple[Period, ...] = ("minute", "hour", "gas-day", "month")
@@ -53,7 +54,7 @@ def group_totals(
 ) -> Totals:
     """Signed sums. A group is covered only as well as its worst member.
 
-    Uncertainties add as they stand, since meters that share a method share its errors.
+    The members' uncertainties are added directly, not in quadrature, because they share a method.
     """
     parts = []
     for meter, sign in members.items():
@@ -72,6 +73,22 @@ def group_totals(
     return group
 
 
+def gas_day_of_all(store: Store, start: int) -> tuple[list[str], Totals]:
+    """The meters that have a total for one gas day, and those totals."""
+    rows = store.rows(
+        "SELECT m.name, t.record FROM meters m CROSS JOIN totals t"
+        " ON t.period = 'gas-day' AND t.meter = m.name AND t.start = ?",
+        start,
+    )
+    return [row["name"] for row in rows], from_blobs(row["record"] for row in rows)
+
+
+def minutes_at_most(store: Store, meter: str, start: int, end: int) -> int:
+    """A bound on the minute totals in a span, found without reading them."""
+    sql = "SELECT 60 * count(*) FROM minutes WHERE meter = ? AND hour > ? AND hour < ?"
+    return int(store.value(sql, meter, start - HOUR, end))
+
+
 def _as_of(
     store: Store, meter: str, period: Period, start: int, end: int, revision: int, current: Totals
 ) -> Totals:
@@ -86,6 +103,6 @@ def _as_of(
         revision,
     )
     column = "minutes" if period == "minute" else "record"
-    old = np.frombuffer(b"".join(row[column] for row in rows), TOTAL)
+    old = from_blobs(row[column] for row in rows)
     old = old.compress((old["start"] >= start) & (old["start"] < end))
     return merge(current.compress(current["revision"] <= revision), old)

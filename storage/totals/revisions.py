@@ -42,10 +42,21 @@ def add_revision(
     adjustments: Mapping[str, tuple[float, float]],
 ) -> None:
     """Changes are in m³ and J; `adjustments` has those of closed months."""
-    row = (meter, revision.number, now(), actor, reason, revision.start, revision.end, *change)
-    store.run("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
-    store.run_many(
-        "INSERT INTO adjustments VALUES (?, ?, ?, ?, ?)",
+    store.insert(
+        "revisions",
+        meter=meter,
+        number=revision.number,
+        time=now(),
+        actor=actor,
+        reason=reason,
+        start=revision.start,
+        end=revision.end,
+        volume_change=change[0],
+        energy_change=change[1],
+    )
+    store.insert_many(
+        "adjustments",
+        "meter, revision, month, volume_change, energy_change",
         [(meter, revision.number, month, *amounts) for month, amounts in adjustments.items()],
     )
 
@@ -79,11 +90,11 @@ def closed_months(store: Store) -> list[Row]:
 
 
 def add_closed_month(store: Store, month: str, start: int, end: int, actor: str) -> None:
-    store.run("INSERT INTO closed_months VALUES (?, ?, ?, ?, ?)", month, start, end, now(), actor)
+    store.insert("closed_months", month=month, start=start, end=end, time=now(), actor=actor)
 
 
 def add_due(store: Store, meter: str, start: int, end: int, cause: str) -> None:
-    store.run("INSERT INTO recalculations_due VALUES (?, ?, ?, ?)", meter, start, end, cause)
+    store.insert("recalculations_due", meter=meter, start=start, end=end, cause=cause)
 
 
 def due(store: Store, meter: str | None, start: int, end: int) -> list[Row]:

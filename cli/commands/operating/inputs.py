@@ -9,7 +9,7 @@ from gasledger.cli.options import actor_option, meter_option, reason_option, sit
 from gasledger.cli.output import say
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.live import overrides
-from gasledger.storage.events import device_logs
+from gasledger.storage.events import held_inputs
 from gasledger.storage.samples.records import CALCULATION_INPUTS
 
 _input_option = click.option(
@@ -64,6 +64,6 @@ def release(site_path: Path, meter: str, name: str, actor: str) -> None:
 def list_(site_path: Path, listing: Listing) -> None:
     """List the inputs that are not live."""
     with on_record(site_path) as frames:
-        rows = [{**o._asdict(), "value_si": o.value} for o in device_logs.overrides(frames.store)]
+        rows = [{**o._asdict(), "value_si": o.value} for o in held_inputs.overrides(frames.store)]
         names = ("meter", "input", "mode", "value_si", "time", "actor", "reason")
         listing.write(rows_frame(frames, rows, names))

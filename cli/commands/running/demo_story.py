@@ -32,7 +32,7 @@ from gasledger.storage.database.lock import service_lock
 from gasledger.storage.database.store import FILE_NAME, has_store, now
 from gasledger.storage.events import alarms
 from gasledger.storage.samples.records import new_samples
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import coefficient_sets, drift_history, timeline
 
 from .run import wait_for_stop
 
@@ -130,7 +130,7 @@ class _Story:
             taken = timeline.analyses(self._store, METER)
             times = [analysis.time for analysis in taken if analysis.source == CHROMATOGRAPH]
             for time_taken in times[self._judged : self._sent]:
-                for check in coefficient_sets.drift_checks(
+                for check in drift_history.drift_checks(
                     self._store, METER, time_taken, time_taken + 1
                 ):
                     self._judged += 1

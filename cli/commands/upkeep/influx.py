@@ -60,10 +60,11 @@ def _open(site_path: Path) -> tuple[Site, Influx, Store]:
 def _feed(site_path: Path, as_json: bool, *, refill: bool, prune: bool) -> None:
     from gasledger.storage.influx.connection import InfluxError
     from gasledger.storage.influx.forwarder import Forwarder
+    from gasledger.storage.samples.journal import oldest_tick
     from gasledger.storage.totals.booking import book_journal
 
     site, settings, store = _open(site_path)
-    if store.row("SELECT 1 FROM journal"):
+    if oldest_tick(store) is not None:
         book_journal(store)  # or the last samples of a service that was killed would wait
     with closing(Forwarder(site, store)) as forwarder:
         with forwarder.turn(wait=True):

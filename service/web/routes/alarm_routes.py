@@ -1,7 +1,6 @@
 """Listing alarms, and what operators do with them."""
 
-import json
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, Field
@@ -15,17 +14,6 @@ from gasledger.service.web.access import Actor
 from gasledger.service.web.parameters import Body, Current
 from gasledger.storage.database.store import StoreError
 from gasledger.storage.events import alarms as records
-
-_URGENT_FIRST = "CASE priority WHEN 'high' THEN 0 WHEN 'medium' THEN 1 ELSE 2 END, id DESC"
-_SILENCED = f"('{records.SHELVED}', '{records.OUT_OF_SERVICE}')"
-# Acknowledging does not reorder a list, so no other row slips under the operator's pointer.
-_LISTS = {
-    "open": ("state != 'cleared'", _URGENT_FIRST),
-    "standing": (f"state != 'cleared' AND state NOT IN {_SILENCED}", _URGENT_FIRST),
-    "silenced": (f"state != 'cleared' AND state IN {_SILENCED}", _URGENT_FIRST),
-    "cleared": ("state = 'cleared'", "changed DESC"),
-    "all": ("1", "changed DESC"),
-}
 
 router = APIRouter(tags=["alarms"])
 
@@ -78,7 +66,7 @@ AlarmId = Annotated[int, Depends(_number)]
 def list_alarms(
     ledger: Current,
     show: Annotated[
-        Literal["open", "standing", "silenced", "cleared", "all"],
+        records.AlarmList,
         Query(description="Open ones are standing, or silenced: shelved or out of service."),
     ] = "open",
     meter: Annotated[
@@ -88,22 +76,12 @@ def list_alarms(
     limit: Annotated[int, Query(ge=1, le=500)] = 100,
 ) -> Alarms:
     """Open alarms by priority, then newest first; past ones by their last change."""
-    site, store = ledger.site, ledger.store
-    condition, order = _LISTS[show]
-    values: list[str] = []
-    if meter is not None:
-        if meter not in site.file.meters:
-            raise HTTPException(404, f"the site has no meter '{meter}'")
-        condition += (
-            " AND (scope = 'meter' AND subject = ?"
-            " OR scope = 'link' AND subject IN (SELECT value FROM json_each(?)))"
-        )
-        values = [meter, json.dumps(list(site.wiring.links_of(meter)))]
-    source = f"FROM alarms WHERE {condition}"
-    with store.reading():
-        rows = store.rows(f"SELECT * {source} ORDER BY {order} LIMIT ?, ?", *values, offset, limit)
-        count = store.value(f"SELECT count(*) {source}", *values)
-    return Alarms(match_count=count, alarms=[_described(ledger, records.Alarm(*r)) for r in rows])
+    site = ledger.site
+    if meter is not None and meter not in site.file.meters:
+        raise HTTPException(404, f"the site has no meter '{meter}'")
+    links = () if meter is None else site.wiring.links_of(meter)
+    page, count = records.listed_alarms(ledger.store, show, meter, links, offset, limit)
+    return Alarms(match_count=count, alarms=[_described(ledger, alarm) for alarm in page])
 
 
 @router.post("/api/alarms/{alarm}/acknowledge")

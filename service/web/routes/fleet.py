@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from gasledger.compute.flags import Flag
-from gasledger.compute.volumes.totals import TOTAL
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.runtime import Service
 from gasledger.service.web.freshness import has_gaps
@@ -21,7 +20,8 @@ from gasledger.storage.database.store import now
 from gasledger.storage.events import alarms
 from gasledger.storage.samples.journal import meter_numbers
 from gasledger.storage.samples.records import as_written, state_names
-from gasledger.storage.timeline.coefficient_sets import latest_drift
+from gasledger.storage.timeline.drift_history import latest_drift
+from gasledger.storage.totals.queries import gas_day_of_all
 
 Column = NDArray[Any]
 Sort = Literal["alarms", "meter", "flow", "today", "drift", "age"]
@@ -99,18 +99,14 @@ class _Recorded:
         self.alarms: dict[int, list[AlarmMark]] = {}
         with store.reading():
             self.day_start = gas_day_start(store, moment)
-            days = store.rows(
-                "SELECT m.name, t.record FROM meters m CROSS JOIN totals t"
-                " ON t.period = 'gas-day' AND t.meter = m.name AND t.start = ?",
-                self.day_start,
-            )
+            meters, totals = gas_day_of_all(store, self.day_start)
             checks = latest_drift(store, moment)
             open_alarms = alarms.open_alarms(store)
-        days = [day for day in days if day[0] in rows]
-        totals = np.frombuffer(b"".join(day[1] for day in days), TOTAL)
+        totals = totals.compress([meter in rows for meter in meters])
+        places = [rows[meter] for meter in meters if meter in rows]
         volumes = np.where(totals["covered"] > 0, totals["volume"], np.nan)
-        self.today[[rows[day[0]] for day in days]] = volumes
-        self.has_gaps[[rows[day[0]] for day in days]] = has_gaps(totals, moment)
+        self.today[places] = volumes
+        self.has_gaps[places] = has_gaps(totals, moment)
         for meter in checks.keys() & rows.keys():
             self.drift[rows[meter]] = checks[meter].drift_pct
             self.limit[rows[meter]] = checks[meter].limit_pct

@@ -1,6 +1,5 @@
 """Tables of history: volumes, samples, analyses, drift checks and the audit log."""
 
-import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +15,7 @@ from starlette.exceptions import HTTPException
 from gasledger.service.web.export import MOST_ROWS, Format, Selection, TooManyRowsError, write_table
 from gasledger.service.web.own_process import Processes
 from gasledger.service.web.parameters import Current, During
+from gasledger.storage.database import audit
 from gasledger.storage.reading.historian import Frames
 from gasledger.storage.totals.queries import Period
 
@@ -147,23 +147,11 @@ def audit_log(
     limit: Annotated[int, Query(ge=1, le=500)] = 100,
 ) -> list[AuditEntry]:
     """Who did what, newest first."""
-    rows = ledger.store.rows(
-        "SELECT * FROM audit WHERE time >= ? AND time < ? AND subject = coalesce(?, subject)"
-        " ORDER BY id DESC LIMIT ?, ?",
-        *span,
-        subject,
-        offset,
-        limit,
+    rows = audit.entries(
+        ledger.store, *span, subject, newest_first=True, offset=offset, limit=limit
     )
     return [
-        AuditEntry(
-            **{
-                **row,
-                "time": ledger.site.iso_time(row["time"]),
-                "detail": json.loads(row["detail"]),
-            }
-        )
-        for row in rows
+        AuditEntry.model_validate(row | {"time": ledger.site.iso_time(row["time"])}) for row in rows
     ]
 
 

@@ -13,10 +13,11 @@ from gasledger.service.web.access import Actor
 from gasledger.service.web.freshness import has_gaps
 from gasledger.service.web.parameters import Body, Current, MeterId, Number, Running, gas_day_start
 from gasledger.storage.database.store import now
-from gasledger.storage.events import device_logs
+from gasledger.storage.events import held_inputs
 from gasledger.storage.reading.columns import sample_columns, total_columns
+from gasledger.storage.samples.journal import meter_number
 from gasledger.storage.samples.records import CALCULATION_INPUTS, Samples, qualities
-from gasledger.storage.timeline import timeline
+from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.booking import stored_totals
 
 router = APIRouter(tags=["meters"])
@@ -119,15 +120,14 @@ def release_input(meter: MeterId, given: Release, ledger: Current, actor: Actor)
 
 
 def drift_now(ledger: Ledger, meter: str) -> DriftNow | None:
-    sql = "SELECT * FROM drift_checks WHERE meter = ? AND time <= ? ORDER BY time DESC LIMIT 1"
-    if row := ledger.store.row(sql, meter, now()):
-        return DriftNow(**{**row, "time": ledger.site.iso_time(row["time"])})
+    if check := drift_history.check_at(ledger.store, meter, now()):
+        time = ledger.site.iso_time(check.time)
+        return DriftNow(time=time, drift_pct=check.drift_pct, limit_pct=check.limit_pct)
     return None
 
 
 def fresh_sample(service: Service, ledger: Ledger, meter: str) -> Samples | None:
-    number = ledger.store.value("SELECT number FROM meters WHERE name = ?", meter)
-    sample = service.pipeline.latest.take([number])
+    sample = service.pipeline.latest.take([meter_number(ledger.store, meter)])
     age = (now() - int(sample["time"][0])) / 1000
     return sample if age <= ledger.site.meter(meter).stale_after else None
 
@@ -147,7 +147,7 @@ def _live(ledger: Ledger, sample: Samples) -> Live:
 
 
 def _inputs(ledger: Ledger, meter: str, sample: Samples | None) -> list[InputState]:
-    held = {each.input: each for each in device_logs.overrides(ledger.store) if each.meter == meter}
+    held = {each.input: each for each in held_inputs.overrides(ledger.store) if each.meter == meter}
     states = []
     for place, name in enumerate(CALCULATION_INPUTS):
         if getattr(ledger.site.meter(meter).inputs, name):

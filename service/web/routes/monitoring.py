@@ -17,9 +17,11 @@ from gasledger.config.alarm_kinds import Priority
 from gasledger.service.live.runtime import Service
 from gasledger.service.notify.notifier import unsent
 from gasledger.service.web.parameters import Current, Running, gas_day_start
-from gasledger.storage.database.store import Store, StoreError, now
+from gasledger.storage.database.store import StoreError, now
 from gasledger.storage.events import alarms
+from gasledger.storage.events.alarms import open_counts
 from gasledger.storage.influx.status import lag_seconds
+from gasledger.storage.samples.journal import oldest_tick
 
 LONGEST_TICK_S = 15
 LONGEST_BOOKING_S = 300
@@ -79,7 +81,7 @@ def status(service: Running, ledger: Current) -> Status:
         problems=_problems(service) + list(filter(None, [service.pipeline.problem])),
         alarms=[
             AlarmCount(priority=priority, state=state, count=count)
-            for (priority, state), count in _alarm_counts(ledger.store).items()
+            for (priority, state), count in open_counts(ledger.store).items()
         ],
     )
 
@@ -100,17 +102,12 @@ def _problems(service: Service) -> list[str]:
     if service.pipeline.problem:
         problems.append("Samples cannot be stored, and wait in memory.")
     try:
-        oldest = service.ledger.store.value("SELECT last FROM journal ORDER BY id LIMIT 1")
+        oldest = oldest_tick(service.ledger.store)
     except StoreError:
         return [*problems, "The store cannot be read."]
     if oldest and now() - max(oldest, service.started) > 1000 * LONGEST_BOOKING_S:
         problems.append("Samples are stored, but totals are not being booked.")
     return problems
-
-
-def _alarm_counts(store: Store) -> dict[tuple[str, str], int]:
-    sql = "SELECT priority, state, count(*) FROM alarms WHERE state != 'cleared' GROUP BY 1, 2"
-    return {(priority, state): count for priority, state, count in store.rows(sql)}
 
 
 class _Metrics(Collector):
@@ -160,7 +157,7 @@ class _Metrics(Collector):
 
     def _of_the_store(self) -> Iterator[Metric]:
         ledger = self._service.ledger
-        counts = _alarm_counts(ledger.store)
+        counts = open_counts(ledger.store)
         gauge = GaugeMetricFamily("gasledger_alarms", "Open alarms.", labels=["priority", "state"])
         for labels in product(get_args(Priority), _OPEN_STATES):
             gauge.add_metric(labels, counts.get(labels, 0))

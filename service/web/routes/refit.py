@@ -11,6 +11,7 @@ from gasledger.service.live import downloads
 from gasledger.service.refit import handover
 from gasledger.service.web.access import Actor, Asker
 from gasledger.service.web.parameters import Body, Current, MeterId
+from gasledger.storage.events.download_requests import latest_request
 from gasledger.storage.timeline import coefficient_sets as records
 from gasledger.storage.timeline.coefficient_sets import StoredSet
 
@@ -127,18 +128,16 @@ def download(meter: MeterId, given: Choice, ledger: Current, actor: Actor) -> Do
 
 
 def _latest_download(ledger: Ledger, meter: str) -> Download | None:
-    row = ledger.store.row(
-        "SELECT * FROM downloads WHERE meter = ? ORDER BY id DESC LIMIT 1", meter
-    )
-    if row is None:
+    latest = latest_request(ledger.store, meter)
+    if latest is None:
         return None
     return Download(
-        id=row["id"],
-        checksum=records.set_by_id(ledger.store, row["coefficient_set"]).coefficients.checksum,
-        time=ledger.site.iso_time(row["time"]),
-        by=row["actor"],
-        state=row["state"],
-        detail=row["detail"],
+        id=latest.id,
+        checksum=records.set_by_id(ledger.store, latest.coefficient_set).coefficients.checksum,
+        time=ledger.site.iso_time(latest.time),
+        by=latest.actor,
+        state=latest.state,
+        detail=latest.detail,
     )
 
 

@@ -229,6 +229,7 @@ MOVED = {
     "storage.tasks": "storage.events.tasks",
     "storage.timeline": "storage.timeline.timeline",
     "storage.timeline:Span": "storage.timeline.timeline:Stretch",
+    "storage.timeline:gas_at": "storage.timeline.gas_in_force:gas_at",
     "storage.timeline:spans": "storage.timeline.timeline:stretches",
     "storage.totals": "storage.totals.queries",
     "storage.verify": "storage.reading.verify",

@@ -3,14 +3,13 @@
 import getpass
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError
+from gasledger.config.spans import Span, parse_span
 from gasledger.config.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
@@ -46,8 +45,8 @@ def _actor(_: click.Context, __: click.Parameter, given: str | None) -> str:
 def login_name() -> str:
     try:
         return getpass.getuser()
-    except (KeyError, OSError):
-        return f"user {os.getuid()}"
+    except (KeyError, OSError, ImportError):
+        return f"user {os.getuid()}" if hasattr(os, "getuid") else "an unknown user"
 
 
 site_argument = click.argument("site_path", metavar="SITE", type=FILE)
@@ -78,13 +77,11 @@ def moment_of(site: "Site", text: str, option: str) -> int:
         raise InputError(f"{option}: {error}") from None
 
 
-def span_of(site: "Site", since: str | None, until: str | None) -> tuple[int, int]:
-    start = BEGINNING if since is None else moment_of(site, since, "--from")
-    end = FOREVER if until is None else moment_of(site, until, "--to")
-    if start >= end:
-        raise InputError(f"--to {until} is not after --from {since}")
-    return start, end
+def span_of(site: "Site", since: str | None, until: str | None) -> Span:
+    from gasledger.collector.files.values.times import parse_moment
+
+    return parse_span(since, until, lambda text: parse_moment(text, site.file.site.timezone))
 
 
 def in_site_zone(reading: "ReadOptions", site: "Site") -> "ReadOptions":
-    return replace(reading, timezone=reading.timezone or site.file.site.timezone)
+    return reading.or_zone(site.file.site.timezone)

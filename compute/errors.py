@@ -1,6 +1,7 @@
 """The one exception that means "the request cannot be met, and here is why", and its remedies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Self
 
 
@@ -56,3 +57,14 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return str(self.message)
+
+
+@contextmanager
+def options_spelled(spell: Callable[[Option], str]) -> Iterator[None]:
+    """Errors that leave the block name their options in the caller's own terms."""
+    try:
+        yield
+    except InputError as error:
+        if error.options:
+            error.args = (Message(error, spell=spell),)
+        raise

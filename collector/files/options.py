@@ -1,8 +1,8 @@
 """What the user can say about a file that the file itself leaves open."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 from gasledger.config.errors import InputError, Option
 
@@ -28,6 +28,10 @@ class ReadOptions:
     repeated_hour: RepeatedHour | None = None
     amounts: Amounts | None = None
     pressure_kind: PressureKind | None = None
+
+    def or_zone(self, timezone: str) -> Self:
+        """With this zone for times without an offset, unless the user has named one."""
+        return replace(self, timezone=self.timezone or timezone)
 
 
 def named_values(option: str, given: Iterable[str]) -> dict[str, str]:

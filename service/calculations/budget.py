@@ -9,13 +9,13 @@ from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import now
 from gasledger.storage.reading.columns import sample_columns
 from gasledger.storage.samples.records import Samples
-from gasledger.storage.timeline import timeline
+from gasledger.storage.timeline.gas_in_force import gas_at
 
 
 def budget_figures(ledger: Ledger, meter: str, sample: Samples | None) -> dict[str, Any]:
     """At the inputs of one sample; without a sample that has a flow, at the design point."""
     moment = now()
-    spec, gas = timeline.gas_at(ledger.store, meter, moment)
+    spec, gas = gas_at(ledger.store, meter, moment)
     at = _conditions(ledger, sample) if sample is not None and sample["flow"][0] > 0 else None
     budget = kind_of(spec).budget(spec, gas, moment / 1000, at)
     return {

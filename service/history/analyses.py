@@ -21,6 +21,7 @@ from gasledger.storage.database import audit
 from gasledger.storage.database.store import now
 from gasledger.storage.events.tasks import add_task, finish_task
 from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.timeline.timeline import Analysis
 
 from .corrections import Correction, follow_timeline
@@ -207,5 +208,5 @@ def _review(ledger: Ledger, meter: str, times: list[int], result: AnalysesImport
         result.drifts = list(zip(at_once, drift_watch.review(ledger, meter, at_once), strict=True))
         result.refit_required = is_active(ledger, "refit-required", meter)
     for time in at_once:
-        if warning := compare_models(*timeline.gas_at(ledger.store, meter, time)):
+        if warning := compare_models(*gas_at(ledger.store, meter, time)):
             result.notes.append(f"Analysis of {ledger.site.local_time(time)}: {warning}")

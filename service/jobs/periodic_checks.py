@@ -2,8 +2,8 @@
 
 import shutil
 
-from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import HOUR
+from gasledger.compute.volumes.comparison import HELD_INPUT, both_cover_the_period
 from gasledger.service.alarm_actions import set_alarm, set_site_alarm
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.device_comparison import hourly_water_factor
@@ -15,9 +15,6 @@ _CHROMATOGRAPH_AGE_S = 2 * 3600
 _LOW_DISK_BYTES = 250 * 2**20
 # A totaliser may count in whole cubic metres.
 _COUNTER_STEPS_M3 = 2.0
-_WHOLE_HOUR_S = 3599.0
-# The flow computer knows nothing of an input that an operator holds here.
-_OVERRIDDEN = int(Flag.INPUT_IN_CALIBRATION | Flag.INPUT_ON_CONSTANT)
 
 
 def check_analysis_ages(ledger: Ledger, started: int) -> None:
@@ -46,10 +43,9 @@ def compare_hourly_totals(ledger: Ledger) -> None:
     hour = timeline.load_calendar(store).hour_start(now()) - HOUR
     at_start = drift_history.latest_drift(store, hour)
     for name, meter in ledger.site.file.meters.items():
-        for total in stored_totals(store, "hour", name, hour, hour + 1):
-            if min(total["covered"], total["device_covered"]) < _WHOLE_HOUR_S:
-                continue
-            if total["flags"] & _OVERRIDDEN:
+        totals = stored_totals(store, "hour", name, hour, hour + 1)
+        for total in totals.compress(both_cover_the_period(totals)):
+            if total["flags"] & int(HELD_INPUT):
                 continue
             drifts = [check.drift_pct for check in drift_history.drift_checks(store, name, hour)]
             drifts.append(at_start[name].drift_pct if name in at_start else 0.0)

@@ -10,16 +10,18 @@ from numpy.typing import NDArray
 from gasledger.compute.engine.meter import calculate_exact
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import HOUR
+from gasledger.compute.volumes.comparison import HELD_INPUT
 from gasledger.service.history.calculation import inputs_at, signals_of
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.journal import read_samples
 from gasledger.storage.samples.records import Samples, join
-from gasledger.storage.timeline import drift_history, timeline
+from gasledger.storage.timeline import drift_history
+from gasledger.storage.timeline.gas_in_force import gas_at
 
 from .screening import Batch
 
-_NOT_COMPARABLE = np.uint32(Flag.INPUT_IN_CALIBRATION | Flag.INPUT_ON_CONSTANT | Flag.BELOW_CUTOFF)
+_NOT_COMPARABLE = np.uint32(HELD_INPUT | Flag.BELOW_CUTOFF)
 _COMPARED_POLLS = 30  # the memory of the comparison of flows
 _DEADBAND = 0.8
 _REFRESH_MS = 5000
@@ -33,7 +35,7 @@ def water_factor(store: Store, meter: str, samples: Samples) -> float:
 
     With a live humidity the flow computer's set is that of the dry gas, and counts water as gas.
     """
-    spec, gas = timeline.gas_at(store, meter, int(samples["time"][-1]))
+    spec, gas = gas_at(store, meter, int(samples["time"][-1]))
     wet = inputs_at(samples, signals_of(samples), slice(None))
     dry = replace(wet, humidity=np.zeros(len(samples)))
     theirs, ours = (calculate_exact(spec, gas, inputs).standard_flow for inputs in (dry, wet))

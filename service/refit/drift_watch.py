@@ -14,6 +14,7 @@ from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import now
 from gasledger.storage.events.tasks import add_task
 from gasledger.storage.timeline import coefficient_sets, drift_history, timeline
+from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.totals.booking import stored_totals
 
 # Shares of the limit. A refit, once due, stays due until the drift is well back.
@@ -47,7 +48,7 @@ def review(ledger: Ledger, meter: str, times: Sequence[int]) -> list[Drift]:
         for drift in [d for t, d in zip(times, found, strict=True) if t > since] + [present]:
             due = drift.refit or (due and _share(drift) > _REFIT_RELEASE and not drift.no_room)
         _set_alarms(ledger, meter, present, due)
-        spec, gas = timeline.gas_at(store, meter, moment)
+        spec, gas = gas_at(store, meter, moment)
         set_alarm(ledger, "model-disagreement", meter, compare_models(spec, gas))
         if ledger.site.meter(meter).gas.check_dew_point and dew_point_available():
             add_task(store, "dew-point", meter, 0)
@@ -56,7 +57,7 @@ def review(ledger: Ledger, meter: str, times: Sequence[int]) -> list[Drift]:
 
 def fit_for_present_gas(ledger: Ledger, meter: str) -> coefficient_sets.StoredSet:
     store, moment = ledger.store, now()
-    spec, gas = timeline.gas_at(store, meter, moment)
+    spec, gas = gas_at(store, meter, moment)
     analysis = timeline.analysis_at(store, meter, moment)
     fitted = fit_coefficients(spec, gas)
     pending = coefficient_sets.pending_set(store, meter)
@@ -74,7 +75,7 @@ def check_dew_point(ledger: Ledger, meter: str) -> str | None:
     if not dew_point_available():
         return DEW_POINT_UNCHECKED
     try:
-        warning = dew_point_warning(*timeline.gas_at(ledger.store, meter, now()))
+        warning = dew_point_warning(*gas_at(ledger.store, meter, now()))
     except InputError as failure:
         _log.warning("%s: %s", meter, failure)
         return str(failure)
@@ -83,7 +84,7 @@ def check_dew_point(ledger: Ledger, meter: str) -> str | None:
 
 
 def _drift_at(ledger: Ledger, meter: str, time: int) -> Drift:
-    spec, gas = timeline.gas_at(ledger.store, meter, time)
+    spec, gas = gas_at(ledger.store, meter, time)
     return check_drift(spec, coefficient_sets.baseline(ledger.store, meter, time), gas, time / 1000)
 
 
@@ -126,7 +127,7 @@ def _set_alarms(ledger: Ledger, meter: str, drift: Drift, refit_due: bool) -> No
 def _waiting_set(ledger: Ledger, meter: str, drift: Drift) -> coefficient_sets.StoredSet:
     moment = now()
     if pending := coefficient_sets.pending_set(ledger.store, meter):
-        spec, gas = timeline.gas_at(ledger.store, meter, moment)
+        spec, gas = gas_at(ledger.store, meter, moment)
         apart = check_drift(spec, pending.composition, gas, moment / 1000).drift_pct
         held = pending.coefficients
         same_range = (held.pressure_range, held.temperature_range) == (

@@ -7,8 +7,9 @@ from gasledger.service.alarm_actions import set_alarm, settle
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database import audit
 from gasledger.storage.database.store import now
-from gasledger.storage.timeline import coefficient_sets, timeline
+from gasledger.storage.timeline import coefficient_sets
 from gasledger.storage.timeline.coefficient_sets import StoredSet
+from gasledger.storage.timeline.gas_in_force import gas_at
 
 from . import drift_watch
 
@@ -18,7 +19,7 @@ def held_set(ledger: Ledger, meter: str) -> StoredSet:
     if loaded := coefficient_sets.loaded_set(ledger.store, meter):
         return loaded
     gas = dict(coefficient_sets.baseline(ledger.store, meter, BEGINNING))
-    spec, _ = timeline.gas_at(ledger.store, meter, now())
+    spec, _ = gas_at(ledger.store, meter, now())
     return StoredSet(0, "assumed", now(), None, gas, fit_coefficients(spec, gas))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gasledger.compute.volumes.calendar import HOUR, Calendar
+from gasledger.compute.volumes.comparison import both_cover_the_period
 from gasledger.compute.volumes.totals import TOTAL, Totals, merge, period_total
 from gasledger.config.site import Site
 from gasledger.dashboards.charts import Bar, bar_chart
@@ -18,6 +19,7 @@ from gasledger.storage.reading.columns import total_columns
 from gasledger.storage.reading.historian import Frames
 from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.calculation_basis import bases_by_id
+from gasledger.storage.timeline.gas_in_force import gas_by_ids
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.queries import meter_totals
 
@@ -79,11 +81,8 @@ def _every_day(store: Store, calendar: Calendar, meter: str, start: int, end: in
 def _rows(site: Site, store: Store, totals: Totals) -> list[Figures]:
     columns = {name: values.tolist() for name, values in total_columns(store, totals).items()}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    for row in rows:
-        comparable = row["coverage"] == row["device_coverage"] == 1 and row["volume_m3"] > 0
-        row["device_difference_pct"] = (
-            100 * (row["device_volume_m3"] / row["volume_m3"] - 1) if comparable else math.nan
-        )
+    for row, whole in zip(rows, both_cover_the_period(totals), strict=True):
+        row["device_difference_pct"] = row["device_difference_pct"] if whole else math.nan
         row["estimate_m3"] = row["estimated_volume_m3"] if "estimated" in row["flags"] else None
         row["number"] = site.local_time(row["start"])[8:10]
         row["hours"] = (row["end"] - row["start"]) // HOUR
@@ -116,18 +115,16 @@ def _listed(gases: list[Figures], days: Totals) -> list[Figures]:
 
 def _gas(site: Site, store: Store, basis: Figures) -> Figures:
     settings = timeline.settings_by_id(store, basis["settings"])
-    composition, source = settings.composition, "the site file's gas"
-    measured = basis["measured"] or settings.spec.gas.measured_calorific_value
-    if basis["analysis"]:
-        analysis = timeline.analysis_by_id(store, basis["analysis"])
-        composition, measured = analysis.composition, measured or analysis.calorific_value
-        source = f"{_minute(site, analysis.time)}, {analysis.source}"
-    percents = [100 * composition.get(name, 0.0) for name in _SHOWN_COMPONENTS]
+    gas = gas_by_ids(store, settings.composition, basis["analysis"], basis["measured"])
+    source = "the site file's gas"
+    if gas.analysis_time is not None:
+        source = f"{_minute(site, gas.analysis_time)}, {gas.source}"
+    percents = [100 * gas.composition.get(name, 0.0) for name in _SHOWN_COMPONENTS]
     return basis | {
         "since": _minute(site, basis["since"]),
         "source": source,
         "percents": [*percents, 100 - sum(percents)],
-        "measured": bool(measured),
+        "measured": bool(gas.measured_value(settings.spec)),
     }
 
 

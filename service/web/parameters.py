@@ -1,15 +1,15 @@
 """What the routes share: the service, a meter, a span of time, and how values are written."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 from pydantic import AfterValidator, BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
 from gasledger.collector.files.values.times import parse_moment
-from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError, Message, Option
+from gasledger.config.spans import Span, parse_span
 from gasledger.config.units import parse_quantity
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.runtime import Service
@@ -26,11 +26,6 @@ Number = Annotated[
 
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid")
-
-
-class Span(NamedTuple):
-    start: int
-    end: int
 
 
 def gas_day_start(store: Store, moment: int) -> int:
@@ -78,15 +73,12 @@ async def _span(
     ] = None,
 ) -> Span:
     zone = ledger.site.file.site.timezone
-    start = BEGINNING if since is None else parse_moment(since, zone)
-    end = FOREVER if until is None else parse_moment(until, zone)
+    start, end = parse_span(since, until, lambda text: parse_moment(text, zone))
     if last is not None:
         seconds = parse_quantity(last, "duration")
         if since is not None or not 1 <= seconds <= _LONGEST_LAST_S:
             raise InputError("'last' is a length from 1 s to 40 years, given in place of 'from'")
         start = min(end, now()) - round(1000 * seconds)
-    if start >= end:
-        raise InputError(f"the end, {until}, is not after the start, {since}")
     return Span(start, end)
 
 

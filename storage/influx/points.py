@@ -57,6 +57,7 @@ def _fields(
         totals = np.frombuffer(b"".join(some.tobytes() for some in records), TOTAL)
         columns = total_columns(store, totals)
         time = columns.pop("start")
+        del columns["device_difference_pct"]  # a query sums the volumes first, then divides
         columns["duration_s"] = (columns.pop("end") - time) / 1000
         for name in ("first_analysis", "last_analysis"):
             analysed = columns.pop(name)

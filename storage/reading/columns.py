@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gasledger.compute.flags import flag_names
 from gasledger.compute.volumes.calendar import BEGINNING
+from gasledger.compute.volumes.comparison import device_difference_pct
 from gasledger.compute.volumes.totals import Totals, uncertainty_pct
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import Samples, as_written, runs, state_names
@@ -47,7 +48,6 @@ def total_columns(store: Store, totals: Totals) -> Columns:
     flow_time = np.where(totals["flow_time"] > 0, totals["flow_time"], np.nan)
     energy = totals["energy"] * measured
     from_device = totals["device_covered"] > 0
-    flags, which = np.unique(totals["flags"], return_inverse=True)
     first_settings, first_analysis = _bases(store, totals["first_basis"])
     last_settings, last_analysis = _bases(store, totals["last_basis"])
     return {
@@ -67,13 +67,20 @@ def total_columns(store: Store, totals: Totals) -> Columns:
         "estimated_volume_m3": totals["estimated_volume"],
         "device_volume_m3": np.where(from_device, totals["device_volume"], np.nan),
         "device_coverage": np.round(totals["device_covered"] / seconds, 9),
-        "flags": _objects([tuple(flag_names(bits)) for bits in flags.tolist()])[which],
+        "flags": flag_column(totals["flags"]),
         "revision": totals["revision"].astype(np.int64),
         "first_settings": first_settings,
         "last_settings": last_settings,
         "first_analysis": first_analysis,
         "last_analysis": last_analysis,
+        "device_difference_pct": device_difference_pct(totals),
     }
+
+
+def flag_column(flags: NDArray[np.uint32]) -> NDArray[Any]:
+    """A tuple of names for each row."""
+    distinct, which = np.unique(flags, return_inverse=True)
+    return _objects([tuple(flag_names(bits)) for bits in distinct.tolist()])[which]
 
 
 def _bases(store: Store, ids: NDArray[np.uint32]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -8,17 +8,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from gasledger.compute.errors import options_spelled
 from gasledger.compute.gas.composition import COMPONENTS
-from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.compute.volumes.totals import TOTAL, Totals
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.site import Site, load_site
+from gasledger.config.spans import parse_span
 from gasledger.storage.database.store import Store, has_store
 from gasledger.storage.events import alarms
 from gasledger.storage.samples.journal import meter_numbers, read_samples
 from gasledger.storage.samples.records import Samples, join
 from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
+from gasledger.storage.totals.revisions import check_number
 
 from .columns import NO_TIME, sample_columns, total_columns
 
@@ -26,6 +28,7 @@ Moment = datetime | date | str | None
 _TIMES = {"time", "start", "end", "first_analysis", "last_analysis"}
 _TIMES |= {"raised", "changed", "shelved_until"}
 _ROWS_A_FRAME = 100_000
+_ARGUMENTS = {"from": "start", "to": "end"}
 
 
 class Historian:
@@ -73,11 +76,10 @@ class Historian:
         return self._frames.alarms(*self._span(start, end))
 
     def _span(self, start: Moment, end: Moment) -> tuple[int, int]:
-        return self._time(start, BEGINNING), self._time(end, FOREVER)
+        with options_spelled(lambda option: f"{_ARGUMENTS[option.name]} {option.value}".rstrip()):
+            return parse_span(start, end, self._time, may_be_empty=True)
 
-    def _time(self, moment: Moment, default: int) -> int:
-        if moment is None:
-            return default
+    def _time(self, moment: Moment) -> int:
         try:
             # ISO only: pandas would read 02.03.2026 as the third of February.
             stamp = pd.to_datetime(str(moment), format="ISO8601")
@@ -129,6 +131,8 @@ class Frames:
             self.require(meter, groups)
         if revision is not None and (meter is None or meter in groups):
             raise InputError("revisions are counted for each meter; name one")
+        if revision is not None:
+            check_number(revision)
         with self.store.reading():
             calendar = timeline.load_calendar(self.store)
             gathered: dict[str, Totals] = {}

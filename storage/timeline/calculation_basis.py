@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.engine.meter import PreparedMeter, prepare
-from gasledger.compute.gas.calorific import calorific_values
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import runs
 
-from .timeline import Stretch, analysis_by_id, calorific_value_by_id, settings_by_id
+from .gas_in_force import gas_by_ids
+from .timeline import Stretch, settings_by_id
 
 _FIELDS = (
     "id",
@@ -38,9 +38,8 @@ class Basis(NamedTuple):
 def resolve_basis(store: Store, meter: str, span: Stretch) -> Basis:
     """Prepares a span's calculation and puts its basis on record; call it inside `writing`."""
     settings = settings_by_id(store, span.settings)
-    analysis = analysis_by_id(store, span.analysis) if span.analysis else None
-    spec, composition = settings.spec, (analysis or settings).composition
-    prepared = prepare(spec, composition)
+    spec, gas = settings.spec, gas_by_ids(store, settings.composition, span.analysis, span.measured)
+    prepared = prepare(spec, gas.composition)
     key = (meter, span.settings, span.analysis, span.measured)
     number = store.value(
         "SELECT id FROM bases WHERE meter = ? AND settings = ? AND analysis = ? AND measured = ?",
@@ -55,10 +54,7 @@ def resolve_basis(store: Store, meter: str, span: Stretch) -> Basis:
             analysis=span.analysis,
             measured=span.measured,
             standard_density=prepared.standard_density,
-            calorific_value=calorific_value_by_id(store, span.measured)
-            or (analysis and analysis.calorific_value)
-            or spec.gas.measured_calorific_value
-            or calorific_values(composition, spec.gas, spec.reference).gross,
+            calorific_value=gas.calorific_value(spec),
             atmosphere=atmosphere.pressure if atmosphere else 0.0,
             clock_error=spec.design.clock_error_pct,
             rollover=settings.counter_rollover or 0.0,

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from gasledger.compute.gas.composition import Composition
 from gasledger.compute.spec import MeterSpec
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, Calendar, DayRule
 from gasledger.storage.database.changes import note_change
@@ -139,14 +138,6 @@ def start_of_newest_analyses(store: Store, meter: str, start: int, end: int, cou
     sql = f"SELECT time {_IN_FORCE} AND time >= ? AND time < ? ORDER BY time DESC LIMIT ?, 1"
     row = store.row(sql, meter, start, end, count - 1)
     return int(row["time"]) if row else start
-
-
-def gas_at(store: Store, meter: str, moment: int) -> tuple[MeterSpec, Composition]:
-    """The meter and its gas as they stood at a moment."""
-    settings, analysis = settings_at(store, meter, moment), analysis_at(store, meter, moment)
-    if settings is None:
-        raise LookupError(f"meter '{meter}' is not in the store")
-    return settings.spec, analysis.composition if analysis else settings.composition
 
 
 def add_calorific_value(store: Store, meter: str, time: int, gross: float) -> None:

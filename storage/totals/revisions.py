@@ -4,8 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from sqlite3 import Row
 
+import numpy as np
+
+from gasledger.compute.errors import InputError
 from gasledger.compute.volumes.calendar import FOREVER
 from gasledger.storage.database.store import Store, now
+
+FIRST, _LAST = 1, 2**31  # totals as first booked are the first revision
 
 
 @dataclass
@@ -27,9 +32,16 @@ class Revision:
         return fresh
 
 
+def check_number(number: int) -> None:
+    """Of a revision that a user asks for."""
+    if not (
+        isinstance(number, int | float | np.number) and FIRST <= number <= _LAST and number % 1 == 0
+    ):
+        raise InputError(f"there is no revision {number!r}; totals as first booked are revision 1")
+
+
 def next_number(store: Store, meter: str) -> int:
-    """Totals as first booked are revision 1."""
-    return int(store.value("SELECT max(number) FROM revisions WHERE meter = ?", meter) or 1) + 1
+    return int(store.value("SELECT max(number) FROM revisions WHERE meter = ?", meter) or FIRST) + 1
 
 
 def add_revision(

@@ -26,7 +26,7 @@ _SAMPLES_SHOWN = ("time", "dp_kpa", "pressure_mpa", "temperature_c", "standard_f
 @click.option("--meter", metavar="ID", help="A meter or a group [default: every meter].")
 @click.option("--period", type=click.Choice(PERIODS), default="gas-day", show_default=True)
 @span_options
-@click.option("--revision", type=click.IntRange(1, 2**31), help="As of this revision of the meter.")
+@click.option("--revision", type=int, help="As of this revision of the meter.")
 @listing_options
 def volumes(
     site_path: Path,

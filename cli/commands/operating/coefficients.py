@@ -1,7 +1,6 @@
 """Commands that hand a coefficient set to a flow computer."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -13,10 +12,10 @@ from gasledger.config.site import Site
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.live import downloads
 from gasledger.service.refit import handover as sets
+from gasledger.service.refit.set_description import TABLE_UNITS, described_set
 from gasledger.storage.database.lock import service_is_running
 from gasledger.storage.timeline.coefficient_sets import StoredSet
 
-_TABLES = {"density": "kg/m3", "isentropic_exponent": "", "viscosity": "uPa s"}
 _STATUS = {
     "pending": "new; waits to be loaded",
     "assumed": "for the site file's gas; taken to be in the flow computer",
@@ -62,7 +61,7 @@ def confirm(site_path: Path, meter: str, checksum: str | None, actor: str, as_js
     ledger = open_ledger(site_path, actor)
     loaded = sets.confirm(ledger, meter, actor, checksum)
     if as_json:
-        print_json(_described(ledger.site, meter, loaded))
+        print_json(described_set(ledger.site, meter, loaded))
     else:
         say(f"Set {loaded.coefficients.checksum} is on record for '{meter}', loaded by {actor}.")
 
@@ -91,24 +90,8 @@ def download(site_path: Path, meter: str, checksum: str | None, actor: str, as_j
         raise click.exceptions.Exit(1)
 
 
-def _described(site: Site, meter: str, stored: StoredSet) -> dict[str, Any]:
-    fitted = stored.coefficients
-    return {
-        "meter": meter,
-        "status": stored.status,
-        "checksum": fitted.checksum,
-        "analysis_time": stored.analysis_time and site.iso_time(stored.analysis_time),
-        "loaded_time": stored.loaded and site.iso_time(stored.loaded),
-        "loaded_by": stored.loaded_by,
-        "composition_pct": {name: 100 * share for name, share in stored.composition.items()},
-        "pressure_range_mpa": [pressure / 1e6 for pressure in fitted.pressure_range],
-        "temperature_range_c": [round(t - 273.15, 9) for t in fitted.temperature_range],
-        "standard_density_kg_m3": fitted.standard_density,
-    } | {name: {"unit": unit, **vars(getattr(fitted, name))} for name, unit in _TABLES.items()}
-
-
 def _print_set(site: Site, meter: str, stored: StoredSet, as_json: bool) -> None:
-    described = _described(site, meter, stored)
+    described = described_set(site, meter, stored)
     if as_json:
         print_json(described)
         return
@@ -127,7 +110,7 @@ def _print_set(site: Site, meter: str, stored: StoredSet, as_json: bool) -> None
     say("")
     say("Each property is the sum of coefficient * p^i * T^j; p in MPa, T in units of 300 K.")
     digits = site.spec(meter).fit.digits or 9
-    for name, unit in _TABLES.items():
+    for name, unit in TABLE_UNITS.items():
         title = name.replace("_", " ").capitalize() + (f", {unit}" if unit else "")
         _print_polynomial(title, getattr(stored.coefficients, name), digits)
 

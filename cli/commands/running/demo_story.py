@@ -33,6 +33,7 @@ from gasledger.storage.database.store import FILE_NAME, has_store, now
 from gasledger.storage.events import alarms
 from gasledger.storage.samples.records import new_samples
 from gasledger.storage.timeline import coefficient_sets, drift_history, timeline
+from gasledger.storage.timeline.gas_in_force import gas_at
 
 from .run import wait_for_stop
 
@@ -49,7 +50,7 @@ async def run_demo(
 ) -> None:
     ledger = open_ledger(_write_site(folder, influxdb), SERVICE)
     site = ledger.site
-    first_set = fit_coefficients(*timeline.gas_at(ledger.store, METER, BEGINNING))
+    first_set = fit_coefficients(*gas_at(ledger.store, METER, BEGINNING))
     field = DemoField(site, device_values(first_set))
     _store_history(ledger, field)
     field.step()

@@ -78,16 +78,9 @@ export function exportButtons(path, selection) {
   return h("span.choices", h("span.soft", "Export"), Object.entries(FORMATS).map(button));
 }
 
-/** A difference is given only where both figures cover the same time. */
-export function deviceCells({
-  volume_m3: ours,
-  device_volume_m3: theirs,
-  coverage,
-  device_coverage,
-}) {
-  const comparable = ours > 0 && theirs !== null && Math.abs(device_coverage / coverage - 1) < 1e-3;
-  const title = !comparable && theirs !== null && "The two figures do not cover the same time";
-  const difference = comparable ? percent(100 * (theirs / ours - 1), 2, signed) : MISSING;
+export function deviceCells({ device_volume_m3: theirs, device_difference_pct: apart }) {
+  const title = apart === null && theirs !== null && "The two figures do not cover the same time";
+  const difference = apart === null ? MISSING : percent(apart, 2, signed);
   return [numberCell(theirs, 1), h("td.number", { title }, difference)];
 }
 

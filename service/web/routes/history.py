@@ -106,7 +106,7 @@ async def volumes(
         str | None, Query(max_length=200, description="A meter or a group; else every meter.")
     ] = None,
     revision: Annotated[
-        int | None, Query(ge=0, le=2**31, description="As of this revision of the meter.")
+        int | None, Query(description="As of this revision of the meter; the first is 1.")
     ] = None,
 ) -> Response:
     """Totals that start within the span, with the columns of `gasledger volumes`."""

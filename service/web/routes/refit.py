@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from gasledger.compute.refit.polynomial_fit import Polynomial
 from gasledger.service.ledger import Ledger
 from gasledger.service.live import downloads
 from gasledger.service.refit import handover
+from gasledger.service.refit.set_description import described_set
 from gasledger.service.web.access import Actor, Asker
 from gasledger.service.web.parameters import Body, Current, MeterId
 from gasledger.storage.events.download_requests import latest_request
@@ -31,6 +31,7 @@ class Table(BaseModel):
 
 
 class CoefficientSet(BaseModel):
+    meter: str
     checksum: str
     status: Annotated[str, Field(description="pending, loaded, dropped or assumed.")]
     analysis_time: str | None
@@ -97,8 +98,8 @@ def coefficient_sets(
         meter=meter,
         name=site.meter(meter).name,
         drift=drift,
-        held=_described(ledger, held),
-        new=_described(ledger, new) if new else None,
+        held=_described(ledger, meter, held),
+        new=_described(ledger, meter, new) if new else None,
         pending_checksum=pending.coefficients.checksum if pending else None,
         can_download=site.wiring.can_write_coefficients(meter),
         download=download,
@@ -108,13 +109,13 @@ def coefficient_sets(
 @router.post("/api/coefficients/fit")
 def fit(meter: MeterId, ledger: Current, actor: Actor) -> CoefficientSet:
     """Fits a set for the present gas before the drift calls for one."""
-    return _described(ledger, handover.fit(ledger, meter, actor))
+    return _described(ledger, meter, handover.fit(ledger, meter, actor))
 
 
 @router.post("/api/coefficients/confirm")
 def confirm(meter: MeterId, given: Choice, ledger: Current, actor: Actor) -> CoefficientSet:
     """Records that the set was keyed in. Drift is judged against its gas from now on."""
-    return _described(ledger, handover.confirm(ledger, meter, actor, given.checksum))
+    return _described(ledger, meter, handover.confirm(ledger, meter, actor, given.checksum))
 
 
 @router.post("/api/coefficients/download", status_code=202)
@@ -141,23 +142,5 @@ def _latest_download(ledger: Ledger, meter: str) -> Download | None:
     )
 
 
-def _described(ledger: Ledger, stored: StoredSet) -> CoefficientSet:
-    site, fitted = ledger.site, stored.coefficients
-    return CoefficientSet(
-        checksum=fitted.checksum,
-        status=stored.status,
-        analysis_time=site.iso_time(stored.analysis_time) if stored.analysis_time else None,
-        loaded_time=site.iso_time(stored.loaded) if stored.loaded else None,
-        loaded_by=stored.loaded_by,
-        composition_pct={name: 100 * share for name, share in stored.composition.items()},
-        standard_density_kg_m3=fitted.standard_density,
-        density=_table(fitted.density, "kg/m3"),
-        isentropic_exponent=_table(fitted.isentropic_exponent, ""),
-        viscosity=_table(fitted.viscosity, "uPa s"),
-        pressure_range_mpa=[round(p / 1e6, 9) for p in fitted.pressure_range],
-        temperature_range_c=[round(t - 273.15, 9) for t in fitted.temperature_range],
-    )
-
-
-def _table(polynomial: Polynomial, unit: str) -> Table:
-    return Table(unit=unit, **vars(polynomial))
+def _described(ledger: Ledger, meter: str, stored: StoredSet) -> CoefficientSet:
+    return CoefficientSet(**described_set(ledger.site, meter, stored))

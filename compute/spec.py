@@ -19,6 +19,7 @@ ElementKind = Literal[
 ]
 Taps = Literal["corner", "flange", "d-and-d/2"]
 FlowStandard = Literal["gost-8.586", "iso-5167"]
+# Kept for programs that import it. The names that count are those of the table in gas/models.py.
 GasModel = Literal["mr113", "gerg2008", "aga8-detail"]
 HumidityKind = Literal["dry", "relative", "absolute"]
 
@@ -98,7 +99,7 @@ class Instruments:
 
 @dataclass(frozen=True)
 class GasSettings:
-    model: GasModel = "mr113"
+    model: str = "mr113"  # a name from the table in gas/models.py
     humidity: HumidityKind = "dry"
     # A share (0 to 1) or kg per m³ at line conditions. None: a live input gives it.
     fixed_humidity: float | None = None

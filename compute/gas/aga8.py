@@ -1,81 +1,119 @@
 """GERG-2008 and AGA8 DETAIL through pyaga8, with a check of every root that it returns."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 import pyaga8
 
-from gasledger.compute.arrays import Array
-from gasledger.compute.spec import GasModel
+from gasledger.compute.arrays import Array, Constant
 
 from .composition import Composition
-from .mr113 import State
+from .property_model import ComponentGroup, EquationOfState, PropertyModel, State
 
 _NO_STATE = (np.nan,) * 4
 _ISOTHERM_STEPS = 24
+_DETAIL_RANGES: dict[ComponentGroup, tuple[float, float]] = {
+    ("methane",): (0.5, 1.0),
+    ("nitrogen",): (0.0, 0.5),
+    ("carbon_dioxide",): (0.0, 0.3),
+    ("ethane",): (0.0, 0.2),
+    ("propane",): (0.0, 0.05),
+    ("isobutane", "n_butane"): (0.0, 0.015),
+    ("isopentane", "n_pentane", "neopentane"): (0.0, 0.005),
+    ("hexane", "heptane", "octane", "nonane", "decane"): (0.0, 0.002),
+    ("hydrogen",): (0.0, 0.1),
+    ("carbon_monoxide",): (0.0, 0.03),
+    ("helium",): (0.0, 0.005),
+}
 
 
-def _equation(model: GasModel) -> Any:
-    return pyaga8.Gerg2008() if model == "gerg2008" else pyaga8.Detail()
+class _Pyaga8Equation(EquationOfState):
+    _new_solver: ClassVar[Callable[[], Any]]
+    _density_arguments: ClassVar[tuple[int, ...]] = ()
+
+    def __init__(self, dry: Composition) -> None:
+        self._dry = dry
+
+    def _solver(self, water: float) -> Any:
+        composition = pyaga8.Composition()
+        for name, fraction in self._dry.items():
+            setattr(composition, name, fraction * (1 - water))
+        composition.water = water
+        solver = type(self)._new_solver()
+        solver.set_composition(composition)
+        return solver
+
+    def molar_mass(self, water: float) -> float:
+        """In kg/mol, from the model's own table."""
+        solver = self._solver(water)
+        solver.calc_molar_mass()
+        return float(solver.mm) / 1000
+
+    def state(self, water: Constant, pressure: Array, temperature: Array) -> State:
+        water = np.broadcast_to(water, pressure.shape)
+        solver, loaded, rows = None, None, []
+        arguments = self._density_arguments
+        for x, p, t in zip(water.tolist(), pressure.tolist(), temperature.tolist(), strict=True):
+            # pyaga8 keeps its temperature terms when only the composition changes, or the
+            # temperature by under 1e-7 K; a new object keeps one sample out of the next.
+            if solver is None or x != loaded or 0 < abs(t - solver.temperature) < 1e-6:
+                solver, loaded = self._solver(x), x
+            rows.append(_solve(solver, arguments, p / 1000, t))
+        return State(*np.array(rows).reshape(-1, 4).T)
 
 
-def _load(equation: Any, dry: Composition, water: float) -> None:
-    composition = pyaga8.Composition()
-    for name, fraction in dry.items():
-        setattr(composition, name, fraction * (1 - water))
-    composition.water = water
-    equation.set_composition(composition)
+class Gerg2008Equation(_Pyaga8Equation):
+    _new_solver = pyaga8.Gerg2008
+    _density_arguments = (0,)
 
 
-def molar_mass(model: GasModel, dry: Composition, water: float = 0.0) -> float:
-    """In kg/mol, from the model's own table."""
-    equation = _equation(model)
-    _load(equation, dry, water)
-    equation.calc_molar_mass()
-    return float(equation.mm) / 1000
+class DetailEquation(_Pyaga8Equation):
+    _new_solver = pyaga8.Detail
 
 
-def state(
-    model: GasModel, dry: Composition, water: Array, pressure: Array, temperature: Array
-) -> State:
-    equation, loaded, rows = None, None, []
-    arguments = (0,) if model == "gerg2008" else ()
-    for x, p, t in zip(water.tolist(), pressure.tolist(), temperature.tolist(), strict=True):
-        # pyaga8 keeps its temperature terms when only the composition changes, or the
-        # temperature by under 1e-7 K; a new object keeps one sample out of the next.
-        if equation is None or x != loaded or 0 < abs(t - equation.temperature) < 1e-6:
-            equation, loaded = _equation(model), x
-            _load(equation, dry, x)
-        rows.append(_solve(equation, arguments, p / 1000, t))
-    return State(*np.array(rows).reshape(-1, 4).T)
+GERG_2008 = PropertyModel(
+    "GERG-2008",
+    pressure_range=(0.0, 35e6),
+    temperature_range=(90.0, 450.0),
+    equation=Gerg2008Equation,
+    alternatives=("mr113", "aga8-detail"),
+)
+DETAIL = PropertyModel(
+    "AGA8 DETAIL",
+    pressure_range=(0.0, 65e6),
+    temperature_range=(225.0, 350.0),
+    equation=DetailEquation,
+    composition_ranges=_DETAIL_RANGES,
+)
 
 
 def _solve(
-    equation: Any, arguments: tuple[int, ...], kilopascals: float, temperature: float
+    solver: Any, arguments: tuple[int, ...], kilopascals: float, temperature: float
 ) -> tuple[float, ...]:
-    equation.pressure, equation.temperature = kilopascals, temperature
-    equation.d = 0.0  # start from the ideal gas, not from the last sample
+    solver.pressure, solver.temperature = kilopascals, temperature
+    solver.d = 0.0  # start from the ideal gas, not from the last sample
     try:
-        equation.calc_density(*arguments)
+        solver.calc_density(*arguments)
     except (RuntimeError, ValueError):
         return _NO_STATE
-    equation.calc_properties()
-    density, z = equation.d, equation.z
-    result = (1000 * density, z, equation.kappa, equation.jt / 1000)
+    solver.calc_properties()
+    density, z = solver.d, solver.z
+    result = (1000 * density, z, solver.kappa, solver.jt / 1000)
     solves = abs(density * 8.3145 * temperature * z / kilopascals - 1) < 1e-4
-    stable = equation.dp_dd > 0 and equation.cp > equation.cv > 0
+    stable = solver.dp_dd > 0 and solver.cp > solver.cv > 0
     dense = z < 0.7 or density > 5
-    if solves and stable and (not dense or _isotherm_rises(equation, density)):
+    if solves and stable and (not dense or _isotherm_rises(solver, density)):
         return result
     return _NO_STATE
 
 
-def _isotherm_rises(equation: Any, density: float) -> bool:
+def _isotherm_rises(solver: Any, density: float) -> bool:
     """A root behind a loop of the isotherm is a liquid, or an artefact of the equation."""
     previous = 0.0
     for step in range(1, _ISOTHERM_STEPS + 1):
-        equation.d = density * step / _ISOTHERM_STEPS
-        pressure = equation.calc_pressure()
+        solver.d = density * step / _ISOTHERM_STEPS
+        pressure = solver.calc_pressure()
         if not pressure > previous:
             return False
         previous = pressure

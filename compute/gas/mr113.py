@@ -4,16 +4,33 @@ Molar densities are in mol/m³. `water` is the mole fraction of water in the wet
 for all samples or one for each.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gasledger.compute.arrays import Array, Constant
 from gasledger.compute.tables import columns, read_table
 
-from .composition import Composition
+from . import calorific
+from .composition import Composition, substitute
+from .property_model import ComponentGroup, EquationOfState, PropertyModel, State
 
 GAS_CONSTANT = 8.31451
+
+MR113_STAND_INS = {
+    "octane": "heptane",
+    "nonane": "heptane",
+    "decane": "heptane",
+    "hydrogen": "nitrogen",
+    "helium": "nitrogen",
+    "carbon_monoxide": "nitrogen",
+    "argon": "oxygen",
+}
+# These limits are gasledger's own, not the standard's.
+_STAND_IN_LIMITS: dict[ComponentGroup, float] = {
+    ("octane", "nonane", "decane"): 0.005,
+    ("hydrogen", "helium"): 0.005,
+    ("carbon_monoxide",): 0.03,
+    ("argon",): 0.01,
+}
 
 _ROWS = read_table("mr113-components")
 NAMES = tuple(row["component"] for row in _ROWS)
@@ -56,15 +73,6 @@ def _base_equation() -> tuple[Array, Array, Array]:
 _PAIRS = _critical_pairs()
 _B, _LOG_WEIGHTS, _POWER_WEIGHTS = _base_equation()
 _MOST_ITERATIONS = 60
-
-
-class State(NamedTuple):
-    """What an equation of state gives; NaN where it finds no gas."""
-
-    molar_density: Array
-    z: Array
-    isentropic_exponent: Array
-    joule_thomson: Array  # K/Pa
 
 
 def fraction_vector(fractions: Composition) -> Array:
@@ -163,3 +171,30 @@ class Mixture:
             (stiffness + thermal**2 / cv) / z,
             (thermal / stiffness - 1) / (density * cp * GAS_CONSTANT),
         )
+
+
+class Mr113Equation(EquationOfState):
+    def __init__(self, dry: Composition) -> None:
+        self._fractions = fraction_vector(substitute(dry, MR113_STAND_INS))
+        # A stand-in lends its behaviour, not its mass.
+        mapped = {name: x for name, x in dry.items() if name in MR113_STAND_INS}
+        self._dry_mass = float(fraction_vector(dry) @ MOLAR_MASS) + calorific.molar_mass(mapped)
+
+    def molar_mass(self, water: float) -> float:
+        return (1 - water) * self._dry_mass + water * float(MOLAR_MASS[WATER])
+
+    def state(self, water: Constant, pressure: Array, temperature: Array) -> State:
+        return Mixture(self._fractions, water).state(pressure, temperature)
+
+    def dry_molar_density(self, pressure: Array, temperature: Array) -> Array:
+        return Mixture(self._fractions, 0.0).molar_density(pressure, temperature)
+
+
+MR_113 = PropertyModel(
+    "MR 113-03",
+    pressure_range=(0.1e6, 15e6),
+    temperature_range=(263.0, 500.0),
+    equation=Mr113Equation,
+    stand_ins=MR113_STAND_INS,
+    stand_in_limits=_STAND_IN_LIMITS,
+)

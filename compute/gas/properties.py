@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,11 @@ from gasledger.compute.errors import InputError
 from gasledger.compute.flags import Flag
 from gasledger.compute.spec import GasSettings, ReferenceConditions
 
-from . import aga8, mr113, water
-from .calorific import molar_mass
+from . import mr113, water
 from .composition import Composition, dry_part, pure_components, substitute
-from .models import (
-    MODELS,
-    MR113_STAND_INS,
-    VISCOSITY_STAND_INS,
-    beyond_composition_range,
-    check_composition,
-    refuse_unmappable,
-)
-from .viscosity import viscosity
+from .composition_checks import beyond_composition_range, check_composition, refuse_unmappable
+from .models import model_named
+from .viscosity import VISCOSITY_STAND_INS, viscosity
 
 __all__ = ["Fluid", "Gas", "GasProperties", "check_composition", "gas_properties"]
 
@@ -71,9 +65,10 @@ class Gas:
         refuse_unmappable(self.dry, settings.model)
         self.beyond_range = bool(beyond_composition_range(self.dry, settings.model))
         self._analysed_water = fractions.get("water", 0.0)
-        self._mr113 = mr113.fraction_vector(substitute(self.dry, MR113_STAND_INS))
+        self._equation = model_named(settings.model).equation(self.dry)
         self._viscous = mr113.fraction_vector(substitute(self.dry, VISCOSITY_STAND_INS))
-        self._dry_molar_mass, self._water_molar_mass = self._molar_masses()
+        self._dry_molar_mass = self._equation.molar_mass(0.0)
+        self._water_molar_mass = self._equation.molar_mass(1.0)
         self.standard_density = self._standard_density(reference)
         lean = self.dry.get("methane", 0.0) >= 0.7 - 1e-12
         lean_and_dry = lean and settings.humidity == "dry" and not self._analysed_water
@@ -81,34 +76,21 @@ class Gas:
         self.density_uncertainty_pct = 0.1 if lean_and_dry else 0.2
         self.isentropic_exponent_uncertainty_pct = 0.4 if lean_and_dry else 0.8
 
-    def _molar_masses(self) -> tuple[float, float]:
-        model = self.settings.model
-        if model != "mr113":
-            return aga8.molar_mass(model, self.dry), aga8.molar_mass(model, self.dry, water=1.0)
-        # A stand-in lends its behaviour, not its mass.
-        mapped = {name: x for name, x in self.dry.items() if name in MR113_STAND_INS}
-        own = float(mr113.fraction_vector(self.dry) @ mr113.MOLAR_MASS)
-        return own + molar_mass(mapped), water.WATER_MOLAR_MASS
+    @cached_property
+    def _mr113(self) -> Array:
+        """The dry gas as MR 113-03 takes it, which gives the water content under every model."""
+        return mr113.fraction_vector(substitute(self.dry, mr113.MR113_STAND_INS))
 
     def _standard_density(self, reference: ReferenceConditions) -> float:
         p, t = np.array([reference.pressure]), np.array([reference.temperature])
         with np.errstate(all="ignore"):
-            if self.settings.model == "mr113":
-                density = mr113.Mixture(self._mr113, 0.0).molar_density(p, t)
-            else:
-                density = self._state(0.0, p, t).molar_density
+            density = self._equation.dry_molar_density(p, t)
         if not math.isfinite(density[0]):
             raise InputError(
-                f"{MODELS[self.settings.model].title} finds no gas phase for this composition at "
-                f"the standard conditions ({p[0] / 1000:g} kPa, {t[0] - 273.15:g} °C)"
+                f"{model_named(self.settings.model).title} finds no gas phase for this composition "
+                f"at the standard conditions ({p[0] / 1000:g} kPa, {t[0] - 273.15:g} °C)"
             )
         return float(density[0]) * self._dry_molar_mass
-
-    def _state(self, x_water: Constant, pressure: Array, temperature: Array) -> mr113.State:
-        if self.settings.model == "mr113":
-            return mr113.Mixture(self._mr113, x_water).state(pressure, temperature)
-        x_water = np.broadcast_to(x_water, pressure.shape)
-        return aga8.state(self.settings.model, self.dry, x_water, pressure, temperature)
 
     def saturated_humidity(self, pressure: Array, temperature: Array) -> Array:
         """The absolute humidity at saturation, in kg/m³."""
@@ -129,7 +111,7 @@ class Gas:
     def _block(self, p: Array, t: Array, humidity: Array) -> list[Constant]:
         x_water, saturated = self._water(p, t, humidity)
         known = np.nan_to_num(x_water) if self.settings.humidity != "dry" else x_water
-        state = self._state(known, p, t)
+        state = self._equation.state(known, p, t)
         dry_mass = (1 - x_water) * self._dry_molar_mass
         mass = dry_mass + x_water * self._water_molar_mass
         return [
@@ -177,7 +159,7 @@ class Gas:
         shape = np.broadcast_shapes(np.shape(pressure), np.shape(temperature), np.shape(humidity))
         p, t, h = as_samples(pressure, temperature, humidity)
         values = self._evaluate(p, t, h)
-        model = MODELS[self.settings.model]
+        model = model_named(self.settings.model)
         given = np.isfinite(p) & np.isfinite(t) & np.isfinite(h)
         beyond = outside(p, *model.pressure_range) | outside(t, *model.temperature_range)
         flags = np.zeros(len(p), np.uint32)

@@ -1,30 +1,23 @@
 """A check of the meter's property model against an independent one."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from gasledger.compute.errors import InputError
-from gasledger.compute.spec import GasModel, MeterSpec
+from gasledger.compute.spec import MeterSpec
 
 from .composition import Composition
-from .models import MODELS
+from .models import model_named
 from .properties import Gas, design_humidity
-
-_OTHER: dict[GasModel, GasModel] = {
-    "mr113": "gerg2008",
-    "gerg2008": "mr113",
-    "aga8-detail": "gerg2008",
-}
 
 
 def _other_gas(spec: MeterSpec, composition: Composition) -> Gas:
-    settings = replace(spec.gas, model=_OTHER[spec.gas.model])
-    if settings.model == "mr113":
-        try:
-            return Gas(composition, settings, spec.reference)
-        except InputError:  # a component that it refuses
-            settings = replace(settings, model="aga8-detail")
-    return Gas(composition, settings, spec.reference)
+    *preferred, last = model_named(spec.gas.model).alternatives
+    for name in preferred:
+        with suppress(InputError):  # a component that it refuses
+            return Gas(composition, replace(spec.gas, model=name), spec.reference)
+    return Gas(composition, replace(spec.gas, model=last), spec.reference)
 
 
 def compare_models(spec: MeterSpec, composition: Composition) -> str | None:
@@ -35,7 +28,7 @@ def compare_models(spec: MeterSpec, composition: Composition) -> str | None:
         gas.properties(design.pressure, design.temperature, design_humidity(spec.gas))
         for gas in gases
     )
-    titles = [MODELS[gas.settings.model].title for gas in gases]
+    titles = [model_named(gas.settings.model).title for gas in gases]
     place = f"the design point ({design.pressure / 1e6:g} MPa, {design.temperature - 273.15:g} °C)"
     for title, properties in zip(titles, (ours, theirs), strict=True):
         if math.isnan(properties.density):

@@ -9,7 +9,10 @@ import numpy as np
 from gasledger.compute.arrays import Array, Constant
 from gasledger.compute.tables import columns, read_table
 
-from .mr113 import MOLAR_MASS, NAMES, WATER, with_water
+from .mr113 import MOLAR_MASS, MR113_STAND_INS, NAMES, WATER, with_water
+
+# Hydrogen hardly changes the viscosity of natural gas, whereas nitrogen raises it.
+VISCOSITY_STAND_INS = MR113_STAND_INS | {"hydrogen": "methane"}
 
 _ORDERS = np.array([-10, -4, *range(11)])  # n of T^(-n/2)
 _SIGMA, _EPSILON = columns(read_table("mr113-components"), "sigma_angstrom", "epsilon_over_k")

@@ -3,10 +3,12 @@
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
+from pydantic_core import PydanticKnownError
 
 from gasledger.compute import spec
 from gasledger.compute.gas.composition import COMPONENTS, normalise
-from gasledger.compute.gas.properties import check_composition
+from gasledger.compute.gas.composition_checks import check_composition
+from gasledger.compute.gas.models import MODELS
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.parsing.base import Duration, Mistake, Percent, Section, quantity
 from gasledger.config.units import parse_quantity
@@ -31,6 +33,20 @@ def _mole_percent(written: Any) -> Any:
 MolePercents = Annotated[dict[str, Annotated[float, Field(ge=0)]], BeforeValidator(_mole_percent)]
 
 
+def _model_name(written: Any) -> Any:
+    if not (isinstance(written, str) and written in MODELS):
+        # This is a Literal's error, so the loader words it like any other wrong choice.
+        raise PydanticKnownError("literal_error", {"expected": ", ".join(map(repr, MODELS))})
+    return written
+
+
+def _list_models(schema: dict[str, Any]) -> None:
+    schema["enum"] = list(MODELS)
+
+
+ModelName = Annotated[str, BeforeValidator(_model_name), Field(json_schema_extra=_list_models)]
+
+
 class Humidity(Section):
     kind: Literal["relative", "absolute"]
     value: float | None = None  # without it, inputs.humidity gives it
@@ -51,7 +67,7 @@ class Humidity(Section):
 
 
 class GasSection(Section):
-    model: spec.GasModel = "mr113"
+    model: ModelName = spec.GasSettings.model
     composition: MolePercents
     sum_tolerance: Annotated[Percent, Field(le=10)] = 1.0
     humidity: Humidity | None = None

@@ -71,6 +71,8 @@ MOVED = {
     "collector.modbus.connection:Connection": "collector.modbus.connection:ModbusConnection",
     "collector.slow_jobs": "collector.devices.periodic_jobs",
     "compute.aga8": "compute.gas.aga8",
+    "compute.aga8:molar_mass": "compute.gas.models:molar_mass",
+    "compute.aga8:state": "compute.gas.models:state",
     "compute.batch": "compute.dp.calculation",
     "compute.batch:Results": "compute.metering.results:Results",
     "compute.calendar": "compute.volumes.calendar",
@@ -96,6 +98,14 @@ MOVED = {
     "compute.meter": "compute.engine.meter",
     "compute.meter:exact_calculation": "compute.dp.calculation:exact_calculation",
     "compute.models": "compute.gas.models",
+    "compute.models:MR113_STAND_INS": "compute.gas.mr113:MR113_STAND_INS",
+    "compute.models:Model": "compute.gas.property_model:PropertyModel",
+    "compute.models:VISCOSITY_STAND_INS": "compute.gas.viscosity:VISCOSITY_STAND_INS",
+    "compute.models:beyond_composition_range": (
+        "compute.gas.composition_checks:beyond_composition_range"
+    ),
+    "compute.models:check_composition": "compute.gas.composition_checks:check_composition",
+    "compute.models:refuse_unmappable": "compute.gas.composition_checks:refuse_unmappable",
     "compute.mr113": "compute.gas.mr113",
     "compute.operating_point": "compute.dp.operating_point",
     "compute.prover": "compute.metrology.prover",

@@ -51,6 +51,23 @@ class _Pyaga8Equation(EquationOfState):
         return float(solver.mm) / 1000
 
     def state(self, water: Constant, pressure: Array, temperature: Array) -> State:
+        """The molar density, Z, the isentropic exponent and the Joule-Thomson coefficient.
+
+            p = ρ̃·R·T·Z(ρ̃, T, x)
+
+        pyaga8 solves it. The result is NaN unless the root gives the pressure back within 0.01 %,
+        is stable (∂p/∂ρ̃ > 0 and cp > cv > 0), and lies behind no loop of the isotherm.
+
+        Units: absolute pressure in Pa, temperature in K, ρ̃ in mol/m³, the coefficient in K/Pa.
+        Limits: those of GERG_2008 and DETAIL below, which were not checked against the standards.
+        Source: GERG-2008 and AGA8 DETAIL as pyaga8 has them. The checks are gasledger's own.
+
+        CoolProp gives Z = 0.91955 for methane:
+
+        >>> p, t = np.array([5e6]), np.array([300.0])
+        >>> round(Gerg2008Equation({"methane": 1.0}).state(0.0, p, t).z.item(), 3)
+        0.92
+        """
         water = np.broadcast_to(water, pressure.shape)
         solver, loaded, rows = None, None, []
         arguments = self._density_arguments

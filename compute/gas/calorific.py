@@ -61,12 +61,52 @@ def _column(temperature: float, choices: dict[str, float], purpose: str) -> str:
 
 
 def molar_mass(fractions: Composition) -> float:
-    """In kg/mol."""
+    """The molar mass of a mixture.
+
+        M = Σ x_k·M_k
+
+    Units: kg/mol.
+    Limits: pure components only, so hexane_plus must be split first.
+    Source: ISO 6976:2016. Its tables and examples are as transcribed in the repository
+    ErikvanderWerff/iso6976-py_2016.
+
+    Example 1 of Annex D has 17.388430 kg/kmol:
+
+    >>> gas = {"methane": 0.933212, "ethane": 0.025656, "propane": 0.015368,
+    ...        "nitrogen": 0.01035, "carbon_dioxide": 0.015414}
+    >>> print(f"{1000 * molar_mass(gas):.6f}")
+    17.388430
+    """
     return _mean(fractions, "M_kg_kmol") / 1000
 
 
 def iso6976(fractions: Composition, reference: ReferenceConditions) -> CalorificValues:
-    """The standard's results for pure components as given, water included."""
+    """The standard's results for pure components as given, water included.
+
+        Z = 1 − (p/p0)·(Σ x_k·s_k)²      Z_air = 1 − (p/p0)·(1 − Z_air(p0))      p0 = 101.325 kPa
+        Hg = Σ x_k·Hg_k                  Hn = Hg − (L/2)·Σ x_k·b_k
+        Hv = H·p/(Z·R·T)                 D = M·p/(Z·R·T)
+        G = (M/M_air)·(Z_air/Z)          W = Hv/√G
+
+    s is a summation factor, b the number of hydrogen atoms and L water's enthalpy of vaporisation.
+    H is the gross (Hg) or the net (Hn) molar value. Hv is that per volume, and W its Wobbe index.
+    D is the density, and G the relative density.
+
+    Units: H in J/mol, Hv and W in J/m³, D in kg/m³; p and T are the standard conditions.
+    Limits: metering at 0, 15 or 20 °C or 60 °F and 90 to 110 kPa; combustion at those
+    temperatures or 25 °C; Z above 0.9. Anything else is an InputError. The worked examples
+    are all at p0, so they do not check the factor p/p0.
+    Source: ISO 6976:2016. Its tables and examples are as transcribed in the repository
+    ErikvanderWerff/iso6976-py_2016.
+
+    Example 1 of Annex D has Z = 0.99776224 and 38.410611 MJ/m³:
+
+    >>> gas = {"methane": 0.933212, "ethane": 0.025656, "propane": 0.015368,
+    ...        "nitrogen": 0.01035, "carbon_dioxide": 0.015414}
+    >>> found = iso6976(gas, ReferenceConditions(101325.0, 288.15, 288.15))
+    >>> round(found.z, 8), round(found.gross / 1e6, 6)
+    (0.99776224, 38.410611)
+    """
     metering = _column(reference.temperature, _METERING, "metering")
     combustion = _column(reference.combustion_temperature, _COMBUSTION, "combustion")
     if not _PRESSURE_RANGE[0] <= reference.pressure <= _PRESSURE_RANGE[1]:

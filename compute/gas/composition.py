@@ -20,7 +20,18 @@ _CALCULATION_TOLERANCE_PCT = 1.0
 
 
 def normalise(fractions: Composition, tolerance_pct: float) -> dict[str, float]:
-    """Scale mole fractions to a sum of 1, without the zeros; refuse a sum too far from 1."""
+    """Scale mole fractions to a sum of 1, without the zeros.
+
+        x_k = y_k / Σ y_j
+
+    Units: mole fractions; the tolerance is in mol %.
+    Limits: a sum further from 1 than the tolerance is an InputError, as is an unknown component or
+    a share that is negative or not finite.
+    Source: the definition of a mole fraction.
+
+    >>> normalise({"methane": 0.75, "ethane": 0.5, "argon": 0.0}, tolerance_pct=25)
+    {'methane': 0.6, 'ethane': 0.4}
+    """
     for name, fraction in fractions.items():
         if name not in COMPONENTS:
             raise InputError(f"unknown component {name!r}; known: {', '.join(COMPONENTS)}")
@@ -58,6 +69,17 @@ def _hexane_plus_shares(settings: GasSettings) -> dict[str, float]:
 
 
 def dry_part(fractions: Composition) -> dict[str, float]:
+    """The gas without its water.
+
+        x_k,dry = x_k/(1 − x_w)
+
+    Units: mole fractions.
+    Limits: water alone is an InputError.
+    Source: the definition of a mole fraction.
+
+    >>> dry_part({"methane": 0.375, "ethane": 0.125, "water": 0.5})
+    {'methane': 0.75, 'ethane': 0.25}
+    """
     dry = {name: fraction for name, fraction in fractions.items() if name != "water"}
     total = sum(dry.values())
     if total == 0:

@@ -56,7 +56,19 @@ class _Stability:
         return result
 
     def condenses(self, pressure: float, temperature: float) -> bool:
-        """Whether a drop of liquid would lower the Gibbs energy of the gas."""
+        """Whether a drop of liquid would lower the Gibbs energy of the gas.
+
+            d_k = ln z_k + ln φ_k(z)      W_k = exp(d_k − ln φ_k(w))      w = W/ΣW
+            it would if Σ w_k·(ln w_k + ln φ_k(w) − d_k) < 0
+            at first W_k = z_k·(p/pc_k)·exp(5.373·(1 + ω_k)·(Tc_k/T − 1))
+
+        z is the gas, w the drop, φ a fugacity coefficient and ω the acentric factor.
+
+        Units: absolute pressure in Pa, temperature in K.
+        Limits: a screening of the dry gas, on the Peng-Robinson equation, in at most 200 steps.
+        Source: Michelsen's tangent-plane test with Wilson's ratios, not checked against their
+        papers. The tests compare the dew point with CoolProp's reference equations.
+        """
         feed, gas, liquid = self._feed, self._library.iphase_gas, self._library.iphase_liquid
         potential = np.log(feed) + self._log_fugacity(feed, gas, pressure, temperature)
         # The first drop is that of Wilson's equilibrium ratios.

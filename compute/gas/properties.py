@@ -72,7 +72,7 @@ class Gas:
         self.standard_density = self._standard_density(reference)
         lean = self.dry.get("methane", 0.0) >= 0.7 - 1e-12
         lean_and_dry = lean and settings.humidity == "dry" and not self._analysed_water
-        # Relative standard uncertainties, in %.
+        # Relative standard uncertainties, in %: half of MR 113-03's stated errors, for any model.
         self.density_uncertainty_pct = 0.1 if lean_and_dry else 0.2
         self.isentropic_exponent_uncertainty_pct = 0.4 if lean_and_dry else 0.8
 
@@ -188,8 +188,30 @@ def gas_properties(
     temperature: ArrayLike,
     humidity: ArrayLike | None = None,
 ) -> GasProperties:
-    """Properties at absolute pressures and temperatures.
+    """The properties of a gas at absolute pressures and temperatures.
 
-    `humidity` is of the kind that the settings name, and replaces their fixed value.
+        M = (1 − x_w)·M_dry + x_w·M_w      ρ = M·ρ̃      dry mass share = (1 − x_w)·M_dry/M
+        ρ_std = M_dry·ρ̃ of the dry gas at the standard conditions
+        x_w = φ·x_sat, or a/(M_w·ρ̃), and at most x_sat
+
+    The model gives ρ̃, Z, κ and the Joule-Thomson coefficient. `humidity` is of the kind that the
+    settings name, relative (φ) or absolute (a), and replaces their fixed value. A gas that is set
+    to dry keeps the water of its analysis.
+
+    Units: Pa, K, kg/m³ and Pa·s; φ from 0 to 1, a in kg/m³ at line conditions.
+    Limits: outside the model's range the result is flagged. Outside 150 to 800 K or 1 Pa to
+    300 MPa it is NaN.
+    Source: GSSSD MR 113-03, as given by Masniak (2021).
+
+    The certified program of that source prints 6.9752 kg/m³, 1.334, 13.939 µPa·s and 0.9666 kg/m³:
+
+    >>> gas = {"methane": 0.4792, "ethane": 0.0292, "propane": 0.0098, "isobutane": 0.0035,
+    ...        "n_butane": 0.003, "isopentane": 0.0006, "n_pentane": 0.0003, "oxygen": 0.099,
+    ...        "nitrogen": 0.3693, "carbon_dioxide": 0.0061}
+    >>> found = gas_properties(gas, GasSettings("mr113"), ReferenceConditions(), 0.7e6, 283.15)
+    >>> print(f"{found.density:.3f} {found.isentropic_exponent:.3f} {1e6 * found.viscosity:.2f}")
+    6.975 1.334 13.94
+    >>> round(found.standard_density, 4)
+    0.9666
     """
     return Gas(composition, settings, reference).properties(pressure, temperature, humidity)

@@ -21,7 +21,17 @@ def _other_gas(spec: MeterSpec, composition: Composition) -> Gas:
 
 
 def compare_models(spec: MeterSpec, composition: Composition) -> str | None:
-    """A warning if two models differ at the design point by more than both may be wrong."""
+    """A warning if two models differ at the design point by more than both may be wrong.
+
+        |100·(y_1/y_2 − 1)| > 2·√(u_1² + u_2²)
+
+    y is the density or the isentropic exponent, and u its relative standard uncertainty.
+
+    Units: u in %.
+    Limits: only the design point is compared, and the models' errors are taken as independent.
+    Source: the rule is gasledger's own. u is half the error that GSSSD MR 113-03 states, as given
+    by Masniak (2021).
+    """
     design = spec.design
     gases = Gas(composition, spec.gas, spec.reference), _other_gas(spec, composition)
     ours, theirs = (

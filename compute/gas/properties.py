@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,11 @@ from gasledger.compute.errors import InputError
 from gasledger.compute.flags import Flag
 from gasledger.compute.spec import GasSettings, ReferenceConditions
 
-from . import aga8, mr113, water
-from .calorific import molar_mass
+from . import mr113, water
 from .composition import Composition, dry_part, pure_components, substitute
-from .models import (
-    MODELS,
-    MR113_STAND_INS,
-    VISCOSITY_STAND_INS,
-    beyond_composition_range,
-    check_composition,
-    refuse_unmappable,
-)
-from .viscosity import viscosity
+from .composition_checks import beyond_composition_range, check_composition, refuse_unmappable
+from .models import model_named
+from .viscosity import VISCOSITY_STAND_INS, viscosity
 
 __all__ = ["Fluid", "Gas", "GasProperties", "check_composition", "gas_properties"]
 
@@ -71,44 +65,32 @@ class Gas:
         refuse_unmappable(self.dry, settings.model)
         self.beyond_range = bool(beyond_composition_range(self.dry, settings.model))
         self._analysed_water = fractions.get("water", 0.0)
-        self._mr113 = mr113.fraction_vector(substitute(self.dry, MR113_STAND_INS))
+        self._equation = model_named(settings.model).equation(self.dry)
         self._viscous = mr113.fraction_vector(substitute(self.dry, VISCOSITY_STAND_INS))
-        self._dry_molar_mass, self._water_molar_mass = self._molar_masses()
+        self._dry_molar_mass = self._equation.molar_mass(0.0)
+        self._water_molar_mass = self._equation.molar_mass(1.0)
         self.standard_density = self._standard_density(reference)
         lean = self.dry.get("methane", 0.0) >= 0.7 - 1e-12
         lean_and_dry = lean and settings.humidity == "dry" and not self._analysed_water
-        # Relative standard uncertainties, in %.
+        # Relative standard uncertainties, in %: half of MR 113-03's stated errors, for any model.
         self.density_uncertainty_pct = 0.1 if lean_and_dry else 0.2
         self.isentropic_exponent_uncertainty_pct = 0.4 if lean_and_dry else 0.8
 
-    def _molar_masses(self) -> tuple[float, float]:
-        model = self.settings.model
-        if model != "mr113":
-            return aga8.molar_mass(model, self.dry), aga8.molar_mass(model, self.dry, water=1.0)
-        # A stand-in lends its behaviour, not its mass.
-        mapped = {name: x for name, x in self.dry.items() if name in MR113_STAND_INS}
-        own = float(mr113.fraction_vector(self.dry) @ mr113.MOLAR_MASS)
-        return own + molar_mass(mapped), water.WATER_MOLAR_MASS
+    @cached_property
+    def _mr113(self) -> Array:
+        """The dry gas as MR 113-03 takes it, which gives the water content under every model."""
+        return mr113.fraction_vector(substitute(self.dry, mr113.MR113_STAND_INS))
 
     def _standard_density(self, reference: ReferenceConditions) -> float:
         p, t = np.array([reference.pressure]), np.array([reference.temperature])
         with np.errstate(all="ignore"):
-            if self.settings.model == "mr113":
-                density = mr113.Mixture(self._mr113, 0.0).molar_density(p, t)
-            else:
-                density = self._state(0.0, p, t).molar_density
+            density = self._equation.dry_molar_density(p, t)
         if not math.isfinite(density[0]):
             raise InputError(
-                f"{MODELS[self.settings.model].title} finds no gas phase for this composition at "
-                f"the standard conditions ({p[0] / 1000:g} kPa, {t[0] - 273.15:g} °C)"
+                f"{model_named(self.settings.model).title} finds no gas phase for this composition "
+                f"at the standard conditions ({p[0] / 1000:g} kPa, {t[0] - 273.15:g} °C)"
             )
         return float(density[0]) * self._dry_molar_mass
-
-    def _state(self, x_water: Constant, pressure: Array, temperature: Array) -> mr113.State:
-        if self.settings.model == "mr113":
-            return mr113.Mixture(self._mr113, x_water).state(pressure, temperature)
-        x_water = np.broadcast_to(x_water, pressure.shape)
-        return aga8.state(self.settings.model, self.dry, x_water, pressure, temperature)
 
     def saturated_humidity(self, pressure: Array, temperature: Array) -> Array:
         """The absolute humidity at saturation, in kg/m³."""
@@ -129,7 +111,7 @@ class Gas:
     def _block(self, p: Array, t: Array, humidity: Array) -> list[Constant]:
         x_water, saturated = self._water(p, t, humidity)
         known = np.nan_to_num(x_water) if self.settings.humidity != "dry" else x_water
-        state = self._state(known, p, t)
+        state = self._equation.state(known, p, t)
         dry_mass = (1 - x_water) * self._dry_molar_mass
         mass = dry_mass + x_water * self._water_molar_mass
         return [
@@ -177,7 +159,7 @@ class Gas:
         shape = np.broadcast_shapes(np.shape(pressure), np.shape(temperature), np.shape(humidity))
         p, t, h = as_samples(pressure, temperature, humidity)
         values = self._evaluate(p, t, h)
-        model = MODELS[self.settings.model]
+        model = model_named(self.settings.model)
         given = np.isfinite(p) & np.isfinite(t) & np.isfinite(h)
         beyond = outside(p, *model.pressure_range) | outside(t, *model.temperature_range)
         flags = np.zeros(len(p), np.uint32)
@@ -206,8 +188,30 @@ def gas_properties(
     temperature: ArrayLike,
     humidity: ArrayLike | None = None,
 ) -> GasProperties:
-    """Properties at absolute pressures and temperatures.
+    """The properties of a gas at absolute pressures and temperatures.
 
-    `humidity` is of the kind that the settings name, and replaces their fixed value.
+        M = (1 − x_w)·M_dry + x_w·M_w      ρ = M·ρ̃      dry mass share = (1 − x_w)·M_dry/M
+        ρ_std = M_dry·ρ̃ of the dry gas at the standard conditions
+        x_w = φ·x_sat, or a/(M_w·ρ̃), and at most x_sat
+
+    The model gives ρ̃, Z, κ and the Joule-Thomson coefficient. `humidity` is of the kind that the
+    settings name, relative (φ) or absolute (a), and replaces their fixed value. A gas that is set
+    to dry keeps the water of its analysis.
+
+    Units: Pa, K, kg/m³ and Pa·s; φ from 0 to 1, a in kg/m³ at line conditions.
+    Limits: outside the model's range the result is flagged. Outside 150 to 800 K or 1 Pa to
+    300 MPa it is NaN.
+    Source: GSSSD MR 113-03, as given by Masniak (2021).
+
+    The certified program of that source prints 6.9752 kg/m³, 1.334, 13.939 µPa·s and 0.9666 kg/m³:
+
+    >>> gas = {"methane": 0.4792, "ethane": 0.0292, "propane": 0.0098, "isobutane": 0.0035,
+    ...        "n_butane": 0.003, "isopentane": 0.0006, "n_pentane": 0.0003, "oxygen": 0.099,
+    ...        "nitrogen": 0.3693, "carbon_dioxide": 0.0061}
+    >>> found = gas_properties(gas, GasSettings("mr113"), ReferenceConditions(), 0.7e6, 283.15)
+    >>> print(f"{found.density:.3f} {found.isentropic_exponent:.3f} {1e6 * found.viscosity:.2f}")
+    6.975 1.334 13.94
+    >>> round(found.standard_density, 4)
+    0.9666
     """
     return Gas(composition, settings, reference).properties(pressure, temperature, humidity)

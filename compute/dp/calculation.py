@@ -34,6 +34,15 @@ class Calculation(NamedTuple):
     fluid: FluidAt
 
     def solve(self, at: FlowConditions) -> tuple[Flow, Budget]:
+        """The flow and its budget, where an input's u is half its relative limit of error.
+
+            u = 100·(Δ/2)/reading
+
+        Units: u in %; the limit of error Δ in the unit of the reading, which is Pa or K.
+        Limits: the pressure is absolute. If it is read as gauge, its Δ includes the atmosphere's.
+        Source: GOST 8.586.5, as given by Masniak (2021).
+        """
+
         def working(values: Constant) -> Array:
             return np.asarray(values, self.device.hardware.bore.dtype)
 

@@ -21,6 +21,7 @@ _LOG_REYNOLDS = np.linspace(_LOW, _HIGH, _POINTS)
 
 @lru_cache(maxsize=4096)
 def guess_table(primary: Primary, hardware: Hardware, temperature: float) -> Array:
+    """C·K_rough at evenly spaced values of ln Re, where Re is that for C·K_rough = 1."""
     log_reynolds = np.maximum(_LOG_REYNOLDS, math.log(primary.reynolds_floor)) - math.log(1e6)
     with np.errstate(all="ignore"):
         shape = geometry(hardware, np.full(_POINTS, temperature - 273.15))

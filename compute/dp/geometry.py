@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasledger.compute.arrays import Array, Constant
-from gasledger.compute.spec import MeterSpec
+from gasledger.compute.spec import Material, MeterSpec
 
 from .straight_lengths import assess
 
@@ -100,6 +100,16 @@ class Geometry(NamedTuple):
 
 
 def geometry(hardware: Hardware, celsius: Array) -> Geometry:
+    """The sizes of the element and the pipe at the gas's temperature.
+
+        d = d20·(1 + (t − 20)·(a0 + t·(a1 + t·a2))), and likewise D        β = d/D
+
+    The powers of ten of the printed form are already in `hardware`'s a0, a1 and a2.
+
+    Units: m and °C.
+    Limits: those of `plain_expanded_size`.
+    Source: `plain_expanded_size`, regrouped for speed.
+    """
     h, warming = hardware, celsius - 20
     bore = h.bore * (1 + warming * (h.bore_a0 + celsius * (h.bore_a1 + celsius * h.bore_a2)))
     pipe = h.diameter * (1 + warming * (h.pipe_a0 + celsius * (h.pipe_a1 + celsius * h.pipe_a2)))
@@ -107,3 +117,21 @@ def geometry(hardware: Hardware, celsius: Array) -> Geometry:
     beta4 = np.square(np.square(beta))
     roughness = 1e4 * h.roughness / pipe
     return Geometry(bore, pipe, beta, beta4, beta4 / np.sqrt(beta), np.log(beta), roughness)
+
+
+def plain_expanded_size(size_at_20: float, steel: Material, celsius: float) -> float:
+    """A bore or a pipe's diameter at the gas's temperature.
+
+        d = d20·(1 + α·(t − 20))        α = 1e-6·(a0 + 1e-3·a1·t + 1e-6·a2·t²)
+
+    Units: d in the unit of d20, t in °C, α per kelvin.
+    Limits: data/steel-expansion.csv gives each grade's range of t, mostly from −40 °C. gasledger
+        uses the formula outside that range too.
+    Source: GOST 8.586, as given by Masniak (2021). The value below is that of the certified
+        program there.
+
+    >>> round(plain_expanded_size(59.864, Material("12Х18Н10Т", 16.206, 6.571), celsius=10), 3)
+    59.854
+    """
+    alpha = 1e-6 * (steel.a0 + 1e-3 * steel.a1 * celsius + 1e-6 * steel.a2 * celsius**2)
+    return size_at_20 * (1 + alpha * (celsius - 20))

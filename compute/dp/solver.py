@@ -128,6 +128,17 @@ def _solve_at(
     edge_radius: Constant,
     fluid: Fluid,
 ) -> Flow:
+    """The flow at a known upstream temperature.
+
+        q_ideal = d²·E·K_edge·ε·√(π²/8·Δp·ρ)        qm = q_ideal·C·K_rough
+        q_std = qm·(the dry share of the mass)/ρ_std
+
+    Only C·K_rough depends on Re, so only that product is iterated, from a tabulated first guess.
+
+    Units: SI.
+    Limits: those of `plain_mass_flow`.
+    Source: `plain_mass_flow`, regrouped for speed.
+    """
     primary, hardware = device.primary, device.hardware
     shape = geometry(hardware, (temperature - 273.15).astype(dp.dtype, copy=False))
     ratio = dp / pressure
@@ -162,7 +173,61 @@ def _solve_at(
     )
 
 
+def plain_mass_flow(
+    bore: float,
+    diameter: float,
+    dp: float,
+    density: float,
+    viscosity: float,
+    expansibility: float,
+    edge_factor: float,
+    coefficient_at: Callable[[float], float],
+    roughness_factor_at: Callable[[float], float],
+) -> float:
+    """The mass flow through an element, where C and K_rough are given as functions of Re.
+
+        qm = (π/4)·d²·C·E·K_rough·K_edge·ε·√(2·Δp·ρ)
+        E = 1/√(1 − β⁴)        β = d/D        Re = 4·qm/(π·D·μ)
+
+    The iteration starts at Re = 1e6. The source ends it when qm changes by less than 1e-7 of
+    itself; gasledger's full calculation goes on to 1e-10, and so does this function.
+
+    Units: SI; qm in kg/s. The sizes are at the gas's temperature, and ρ and μ are upstream.
+    Limits: those of the element's C and ε. At a step in C or K_rough there may be two solutions
+        or none, so the number of passes is bounded.
+    Source: GOST 8.586, as given by Masniak (2021). Plain ISO 5167 has K_rough = K_edge = 1. The
+        value below is that of the `fluids` package for a long-radius nozzle.
+
+    >>> from gasledger.compute.dp.elements.nozzles import plain_long_radius_coefficient
+    >>> flow = plain_mass_flow(
+    ...     bore=0.05, diameter=0.1, dp=25e3, density=8, viscosity=1e-5,
+    ...     expansibility=0.98423475, edge_factor=1,
+    ...     coefficient_at=lambda reynolds: plain_long_radius_coefficient(0.5, reynolds),
+    ...     roughness_factor_at=lambda reynolds: 1,
+    ... )
+    >>> round(flow, 6)
+    1.253298
+    """
+    approach_factor = 1 / math.sqrt(1 - (bore / diameter) ** 4)
+    reynolds, previous = 1e6, math.inf
+    for _ in range(_MOST_ITERATIONS):
+        flow = (
+            (math.pi / 4 * bore**2)
+            * coefficient_at(reynolds)
+            * approach_factor
+            * roughness_factor_at(reynolds)
+            * edge_factor
+            * expansibility
+            * math.sqrt(2 * dp * density)
+        )
+        if abs(flow - previous) < 1e-10 * flow:
+            break
+        reynolds, previous = 4 * flow / (math.pi * diameter * viscosity), flow
+    return flow
+
+
 def pressure_loss(primary: Primary, flow: Flow, dp: Array) -> Array:
+    """The permanent pressure loss in Pa, by the element's `loss_share`."""
     coefficient = flow.discharge_coefficient * flow.roughness_factor * flow.edge_factor
     loss: Array = dp * primary.loss_share(flow.geometry, coefficient)
     return loss
@@ -176,7 +241,16 @@ def solve_flow(
     edge_radius: Constant,
     fluid_at: Callable[[Array], Fluid],
 ) -> Flow:
-    """`temperature` is as measured, in float64; `fluid_at` gives the gas at a temperature."""
+    """The flow, with the temperature corrected if the thermometer is downstream.
+
+        T_upstream = T + μ_JT·loss, if the permanent pressure loss is above 160 kPa
+
+    `temperature` is as measured, in float64; `fluid_at` gives the gas at a temperature.
+
+    Units: SI; `pressure` is absolute and upstream.
+    Limits: Δp < p, or the flow is NaN. The element's limits of use are checked by `limit_flags`.
+    Source: GOST 8.586, as given by Masniak (2021).
+    """
 
     def solve(upstream: Array) -> Flow:
         return _solve_at(device, dp, pressure, upstream, edge_radius, fluid_at(upstream))

@@ -104,7 +104,17 @@ def _finding(spec: MeterSpec, straight: StraightLength) -> Finding:
 
 
 def assess(spec: MeterSpec) -> Assessment:
-    """Where there are problems, the addition is no more than a lower bound."""
+    """The meter's straight lengths against the tables, and what they add to U_C.
+
+        addition = 0 if every length is at least column A,    0.5 otherwise
+
+    Units: %, expanded; lengths in pipe diameters.
+    Limits: orifices and Venturi tubes at the β that the tables cover. If the result lists
+        problems, the addition is only a lower bound.
+    Source: ISO 5167-2:2003 Table 3 and ISO 5167-4:2003 Table 1, from transcriptions. The rule that
+        only one side may be short is unconfirmed. Taking the longer length between two tabulated β
+        is gasledger's own.
+    """
     findings = tuple(_finding(spec, straight) for straight in spec.pipe.straight_lengths)
     beta = spec.element.bore / spec.pipe.diameter
     problems = []

@@ -65,6 +65,14 @@ def channel_error(transmitter: Transmitter) -> float:
 
 
 def line_channels(spec: MeterSpec, beyond_model: bool = False) -> LineChannels:
+    """A meter's settings as `LineChannels`, with the limit of error of the absolute pressure.
+
+        Δ_p = √(Δ_gauge² + Δ_atmosphere²), if the transmitter reads gauge pressure
+
+    Units: Pa and K.
+    Limits: the two errors are independent.
+    Source: GOST 8.586.5, as given by Masniak (2021), where it is written in relative terms.
+    """
     instruments, model = spec.instruments, MODELS[spec.gas.model]
     pressure, temperature = instruments.pressure, instruments.temperature
     air = instruments.atmosphere
@@ -94,7 +102,7 @@ def range_flags(c: LineChannels, pressure: Array, temperature: Array, flags: Arr
 
 
 def screen_line(c: LineChannels, inputs: Inputs, flags: Array) -> LineConditions:
-    """Adds to `flags` what is out of range. The pressure is a new array, for the caller to keep."""
+    """Adds to `flags` what is out of range. The pressure is a new array: callers may change it."""
     pressure, temperature = inputs.pressure + c.atmosphere, inputs.temperature
     present = np.isfinite(pressure) & np.isfinite(temperature)
     out_of_range = outside(inputs.pressure, c.pressure_low, c.pressure_high)

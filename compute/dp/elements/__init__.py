@@ -5,7 +5,8 @@ use belong here. A new element is a subclass of `Primary` and a line in `ELEMENT
 
 The methods take `log_reynolds`, which is ln(Re/1e6), and write powers as exponentials of a shared
 logarithm, which is several times faster than `**`. The `plain_…` function after each class has the
-same formula as it is printed.
+same formula as it is printed. A source marked "transcribed" was copied out, and the copy was not
+checked against a certified program. data/README.md has the full reference for Masniak (2021).
 """
 
 from gasledger.compute.spec import ElementKind

@@ -1,8 +1,5 @@
 """Calorific value by water calorimeter, after GOST 27193-86 and Motalo and Motalo (2011).
 
-    H_gross = c_w·m_w·ΔT·f_gross/(V·f_meter·K)
-    H_net = (H_gross/f_gross − c_k·m_k/(V_k·f_meter·K))·f_net
-
 Values are in J per m³ of dry gas at REFERENCE.
 """
 
@@ -81,33 +78,112 @@ class Measurement:
 
 
 def vapour_pressure(temperature: float) -> float:
-    """Of water, by Buck's formula; within 0.1 % from 0 to 50 °C."""
+    """The saturation pressure of water vapour over liquid water.
+
+        p = 611.21·exp((18.678 − t/234.5)·t/(257.14 + t))
+
+    Units: p in Pa. The argument is in K, and t is the same in °C.
+    Limits: within 0.1 % of CoolProp from 0 to 50 °C.
+    Source: Buck (1996), as given in Wikipedia's "Arden Buck equation". The value below is
+        CoolProp's 2339 Pa, to three digits.
+
+    >>> round(vapour_pressure(293.15), -1)
+    2340.0
+    """
     celsius = temperature - 273.15
     return 611.21 * math.exp((18.678 - celsius / 234.5) * celsius / (257.14 + celsius))
 
 
 def volume_factor(barometric: float, gauge: float, vapour: float, temperature: float) -> float:
-    """K, which turns the wet meter's volume into dry gas. The standard rounds 273.15 to 273."""
+    """K, which turns the wet meter's volume into dry gas at 20 °C and 101.325 kPa.
+
+        K = 293·(p_baro + p_gas − p_vapour)/((273 + t_gas)·101325)
+
+    Units: Pa. The temperature is given in K, and t_gas is the same in °C.
+    Limits: p_baro is already corrected for temperature and height. The standard rounds 273.15 to
+        273, and so does this.
+    Source: GOST 27193-86, as given by Motalo and Motalo (2011). The value below is worked
+        separately.
+
+    >>> round(volume_factor(98400, 500, 2060, 291.15), 5)  # 293·96840/(291·101325)
+    0.96231
+    """
     return 293 * (barometric + gauge - vapour) / ((temperature - 0.15) * 101325)
 
 
 def _product(run: Run, powers: Mapping[str, int]) -> Evaluated:
+    """A product of powers of the inputs. Its derivative by an input x of power n is n·value/x."""
     value = math.prod(getattr(run, name) ** power for name, power in powers.items())
     return Evaluated(value, {name: n * value / getattr(run, name) for name, n in powers.items()})
 
 
 def gross_value(run: Run) -> Evaluated:
+    """The gross calorific value of one run, with its derivative by each input.
+
+        H_gross = c_w·m_w·ΔT·V⁻¹·f_meter⁻¹·K⁻¹·f_gross
+
+    Units: SI; J/m³.
+    Limits: those of `plain_gross_value`.
+    Source: `plain_gross_value`, regrouped as a product of powers, which gives the derivatives.
+    """
     return _product(run, _WATER | _PER_VOLUME | {"gross_factor": 1})
 
 
+def plain_gross_value(run: Run) -> float:
+    """The gross calorific value of one run, from the heat that the water took up.
+
+        H_gross = c_w·m_w·ΔT·f_gross/(V·f_meter·K)
+
+    Units: SI; J/m³.
+    Limits: a result needs at least three runs; see `measure`.
+    Source: GOST 27193-86, as given by Motalo and Motalo (2011). The value below is worked
+        separately from the inputs that they publish.
+
+    >>> run = Run(3.5, 10.35, 4e-3, 1.003, 60.5e-3, 40.5e-3, 1.004, 1.0061, 1.0068)
+    >>> round(plain_gross_value(run) / 1e6, 3)
+    37.884
+    """
+    heat = run.specific_heat * run.water_mass * run.temperature_rise
+    return heat * run.gross_factor / (run.gas_volume * run.meter_factor * run.volume_factor)
+
+
 def net_value(run: Run) -> Evaluated:
-    """f_gross cancels out, so its error is no part of this one's."""
+    """The net calorific value of one run, with its derivative by each input.
+
+        H_net = c_w·m_w·ΔT·f_net/(V·f_meter·K) − c_k·m_k·f_net/(V_k·f_meter·K)
+
+    f_gross cancels out, so its error adds nothing to that of the net value.
+
+    Units: SI; J/m³.
+    Limits: those of `plain_net_value`.
+    Source: `plain_net_value`, regrouped as two products of powers, which give the derivatives.
+    """
     heat, latent = (
         _product(run, powers | _PER_VOLUME | {"net_factor": 1}) for powers in (_WATER, _CONDENSATE)
     )
     ours, theirs = heat.sensitivities, latent.sensitivities
     slopes = {name: ours.get(name, 0) - theirs.get(name, 0) for name in ours | theirs}
     return Evaluated(heat.value - latent.value, slopes)
+
+
+def plain_net_value(run: Run) -> float:
+    """The net calorific value of one run: the gross one without the heat of condensation.
+
+        H_net = (H_gross/f_gross − c_k·m_k/(V_k·f_meter·K))·f_net
+
+    Units: SI; J/m³.
+    Limits: NaN for a run in which no condensate was collected.
+    Source: GOST 27193-86, as given by Motalo and Motalo (2011). They print a further factor ΔT,
+        which would bring the result near zero and is left out as a misprint. The value below is
+        worked separately from the inputs that they publish.
+
+    >>> run = Run(3.5, 10.35, 4e-3, 1.003, 60.5e-3, 40.5e-3, 1.004, 1.0061, 1.0068)
+    >>> round(plain_net_value(run) / 1e6, 3)
+    34.245
+    """
+    dry_volume = run.condensate_gas_volume * run.meter_factor * run.volume_factor
+    latent = run.condensation_heat * run.condensate_mass / dry_volume
+    return (plain_gross_value(run) / run.gross_factor - latent) * run.net_factor
 
 
 def _rounded(value: float, step: float) -> float:
@@ -118,7 +194,7 @@ def _rounded(value: float, step: float) -> float:
 def _measurement(evaluated: Sequence[Evaluated], limits: Run) -> Measurement:
     runs = [_rounded(each.value, _RUN_STEP) for each in evaluated]
     mean = fmean(runs)
-    # The limits are systematic: every run shares them, and their number does not help.
+    # The limits are systematic: every run shares them, so more runs do not reduce them.
     slopes = {
         name: fmean(each.sensitivities[name] for each in evaluated)
         for name in evaluated[0].sensitivities
@@ -138,9 +214,22 @@ def _measurement(evaluated: Sequence[Evaluated], limits: Run) -> Measurement:
 
 
 def measure(runs: Sequence[Run], limits: Run) -> tuple[Measurement, Measurement | None]:
-    """The gross value, and the net one if condensate was collected.
+    """The gross value and, if condensate was collected, the net one, with their uncertainties.
 
-    Condensate is often collected once over all runs: a run without its own takes the mean.
+        U = 1.96·√(u_A² + u_B²)        u_A = s/√n        u_B² = Σ (∂H/∂x·limit of x/√3)²
+
+    Runs are rounded to 0.005 MJ/m³, and their mean to 0.05. Condensate is often collected once
+    over all runs, so a run without its own takes the mean of the others.
+
+    Units: SI; J/m³.
+    Limits: at least three runs, each within 0.25 MJ/m³ or 1 % of the mean, whichever is more.
+    Source: GOST 27193-86, as given by Motalo and Motalo (2011). The values below are worked
+        separately from the inputs and the limits of error that they publish.
+
+    >>> run = Run(3.5, 10.35, 4e-3, 1.003, 60.5e-3, 40.5e-3, 1.004, 1.0061, 1.0068)
+    >>> gross, net = measure([run] * 3, USUAL_LIMITS)
+    >>> gross.value / 1e6, round(gross.type_b / 1e6, 3)
+    (37.9, 0.36)
     """
     if len(runs) < LEAST_RUNS:
         raise InputError(f"a result needs at least {LEAST_RUNS} runs, not {len(runs)}")
@@ -160,7 +249,14 @@ def measure(runs: Sequence[Run], limits: Run) -> tuple[Measurement, Measurement 
 
 
 def calibration_factors(runs: Sequence[Run], gas: Composition) -> tuple[float, float | None]:
-    """f_gross and f_net: calculated over measured values, from runs on a gas that is known."""
+    """f_gross and f_net, from runs on a gas whose composition is known.
+
+        f = (the value by ISO 6976)/(the mean of the runs, measured with f = 1)
+
+    Units: none.
+    Limits: the gas has at least 80 % methane, and no run lies too far from the mean.
+    Source: GOST 27193-86, as given by Motalo and Motalo (2011).
+    """
     if (methane := gas.get("methane", 0.0)) < _LEAST_CALIBRATION_METHANE - 1e-12:
         raise InputError(f"a calibration gas has at least 80 % methane, not {100 * methane:.4g} %")
     bare = [run._replace(gross_factor=1.0, net_factor=1.0) for run in runs]

@@ -22,7 +22,7 @@ STANDARD_RANGES = tuple(
 _SEARCHED_BETA = (0.02, 0.92)
 _EQUAL_WITHIN_PCT = 0.001
 _BORE_DECIMALS = 6  # to the micrometre
-# With these the standard does not vouch for the uncertainty, so it cannot be compared.
+# With these flags the standard gives no uncertainty, so such a size cannot be ranked by it.
 _UNVOUCHED = Flag.ROUGHNESS_LIMIT | Flag.STRAIGHT_LENGTH_LIMIT
 
 
@@ -73,7 +73,14 @@ def _refitted(spec: MeterSpec, bore: float, dp: float) -> MeterSpec:
 
 
 def size_bore(spec: MeterSpec, composition: Composition, flow: float, dp: float) -> Size:
-    """For a standard flow in m³/s at the design pressure and temperature."""
+    """The bore that passes a standard flow at `dp` and the design pressure and temperature.
+
+        q_std(d20, Δp) = flow, solved for d20 and rounded to the micrometre
+
+    Units: the flow in standard m³/s, Δp in Pa.
+    Limits: the edge is new. A bore outside the element's limits of use raises `LimitError`.
+    Source: the flow equation of `dp/solver.py`. The search, by Brent's method, is gasledger's own.
+    """
     if dp >= spec.design.pressure:
         raise LimitError(dp, [f"dp/p is {dp / spec.design.pressure:.3g}, above the limit of 0.25"])
 

@@ -25,7 +25,15 @@ class LeastFlow(NamedTuple):
 def dp_at_flows(
     spec: MeterSpec, composition: Composition, flows: Array, time: float | None = None
 ) -> Array:
-    """At the design pressure and temperature, for flows up to that at the top of the range."""
+    """The Δp at which each standard flow passes, at the design pressure and temperature.
+
+        Δp ← Δp·(flow/q_std(Δp))², repeated until the flows agree to 1e-9
+
+    Units: flows in standard m³/s, Δp in Pa.
+    Limits: flows up to that at the top of the range. A flow that falls into a step of C has no
+        exact Δp, and gets that of the last pass.
+    Source: the flow equation of `dp/solver.py`. The iteration is gasledger's own.
+    """
     dp = np.full(len(flows), spec.instruments.dp.high)
     for _ in range(_MOST_ITERATIONS):  # bounded, as a flow may fall into a step of C
         ratio = flows / operating_point(spec, composition, dp, time=time).flow.standard_flow
@@ -38,7 +46,16 @@ def dp_at_flows(
 def least_flow(
     spec: MeterSpec, composition: Composition, allowed_pct: float, time: float | None = None
 ) -> LeastFlow | None:
-    """The lower end of the unbroken range of usable flows; None if the largest is not usable."""
+    """The lower end of the unbroken range of usable flows; None if the largest is not usable.
+
+        usable: U_certified ≤ U_allowed, Re within its limits, and Δp not below the cut-off
+
+    Units: U in %, Δp in Pa, the flow in standard m³/s.
+    Limits: at the design pressure and temperature. The search starts on a grid of 200 points, and
+        may miss an unusable stretch that lies between two of them.
+    Source: the least flow at a permitted uncertainty is as in Masniak (2021). The other two
+        conditions and the search are gasledger's own.
+    """
     instruments = spec.instruments
     top = instruments.dp.high
     floor = max(instruments.dp_cutoff, _LEAST_SHARE * top)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from gasledger.compute.errors import InputError
@@ -12,6 +13,8 @@ from gasledger.compute.metrology.calorimeter import (
     gross_value,
     measure,
     net_value,
+    plain_gross_value,
+    plain_net_value,
     vapour_pressure,
     volume_factor,
 )
@@ -30,6 +33,14 @@ def test_the_published_inputs():
     gross, net = measure([PAPER] * 3, USUAL_LIMITS)
     assert gross.type_b / 1e6 == pytest.approx(0.360, abs=5e-4)
     assert (gross.runs[0], gross.value, net.value) == (37.885e6, 37.9e6, 34.25e6)
+
+
+def test_the_products_of_powers_are_the_plain_formulas():
+    for scales in np.random.default_rng(5).uniform(0.5, 2, (200, len(PAPER))):
+        run = Run._make(scales * PAPER)
+        gross = plain_gross_value(run)
+        assert gross_value(run).value == pytest.approx(gross, rel=1e-14)
+        assert net_value(run).value == pytest.approx(plain_net_value(run), abs=1e-13 * gross)
 
 
 @pytest.mark.parametrize("formula", [gross_value, net_value])

@@ -1,5 +1,7 @@
-"""Exponential smoothing of an input, y = a·y' + (1 − a)·x. It starts afresh after a gap."""
+"""Exponential smoothing of an input, for a whole series or one sample at a time."""
 
+import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +14,14 @@ def smooth(
     weight: NDArray[np.float64],
     bridge: NDArray[np.int64],
 ) -> NDArray[np.float64]:
-    """A series smoothed with each sample's weight. NaN stays NaN and is stepped over."""
+    """A series smoothed with each sample's weight, as a linear filter over each unbroken run.
+
+        y_k − a·y_(k−1) = (1 − a)·x_k
+
+    Units: `time` and `bridge` in ms; y in the unit of x.
+    Limits: those of `plain_smooth`.
+    Source: `plain_smooth`, regrouped for speed.
+    """
     from scipy.signal import lfilter
 
     smoothed = values.copy()
@@ -27,8 +36,36 @@ def smooth(
     return smoothed
 
 
+def plain_smooth(
+    time: Sequence[int], values: Sequence[float], weight: Sequence[float], bridge: Sequence[int]
+) -> list[float]:
+    """A series smoothed exponentially, where `weight` is each sample's a.
+
+        y_k = a·y_(k−1) + (1 − a)·x_k
+
+    A value that is not finite stays as it is, and is stepped over. The smoothing starts afresh,
+    with y = x, after a gap longer than `bridge` and wherever a changes.
+
+    Units: `time` and `bridge` in ms; y in the unit of x.
+    Limits: 0 ≤ a < 1. The weight is per sample, so the time constant follows the poll interval.
+    Source: Masniak (2021), whose flow computer has a = 0.5. The rules for gaps are gasledger's
+        own. The values below are worked separately.
+
+    >>> plain_smooth([0, 1000, 2000, 9000], [8.0, 4.0, 4.0, 1.0], [0.5] * 4, [5000] * 4)
+    [8.0, 6.0, 5.0, 1.0]
+    """
+    smoothed, last = list(values), None
+    for k, (x, a) in enumerate(zip(values, weight, strict=True)):
+        if not math.isfinite(x):
+            continue
+        if last is not None and time[k] - time[last] <= bridge[k] and a == weight[last]:
+            smoothed[k] = a * smoothed[last] + (1 - a) * x
+        last = k
+    return smoothed
+
+
 class Smoother:
-    """The same, one sample at a time."""
+    """The formula of `plain_smooth` for live samples, which come one at a time."""
 
     def __init__(self, weight: float) -> None:
         self._weight = weight

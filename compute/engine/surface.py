@@ -4,6 +4,7 @@ The axes are pressure (its logarithm for wet gas), temperature and the share of 
 Wet gas has a second patch below the freezing point, where the saturation curve has a kink.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -44,7 +45,16 @@ class Surface:
     def fluid(
         self, pressure: Array, temperature: Array, humidity: Constant, meters: Array | None = None
     ) -> Fluid:
-        """The gas in float32, with a density of NaN outside the surface."""
+        """The gas in float32, with a density of NaN outside the surface.
+
+            v = Σ_k z^k·(Σ_i x^i·(Σ_j c_kij·y^j)), each sum by Horner's rule, without its zero tail
+
+        `meters` gives each sample's place in a stack of surfaces.
+
+        Units: SI.
+        Limits: those of `plain_surface_fluid`.
+        Source: `plain_surface_fluid`, regrouped for speed.
+        """
         axis = np.log(pressure) if self.wet else pressure
         values = self._patch(0, axis, temperature, humidity, meters)
         if self.wet and some(frozen := temperature < FREEZING_POINT):
@@ -84,6 +94,35 @@ def _plane(table: Array, lengths: list[int], x: Array, y: Array, meters: Array |
             used = row[length - 1 :: -1]
             rows.append(horner(list(used if meters is None else used.take(meters, -1)), y))
     return horner(rows[::-1], x)
+
+
+def plain_surface_fluid(
+    surface: Surface, pressure: float, temperature: float, humidity: float
+) -> tuple[float, float, float, float, float]:
+    """ρ, κ, μ, μ_JT and the dry share of the mass at one point of one meter's surface.
+
+        v = Σ_k Σ_i Σ_j c_kij·z^k·x^i·y^j        for each v of ρ·T/p, κ, μ, μ_JT and the dry share
+
+    x is the pressure (its logarithm for wet gas), y the temperature and z the share of saturation,
+    each scaled to run from −1 to 1.
+
+    Units: SI. The humidity is a share or in kg/m³, as the meter's settings say.
+    Limits: |x| ≤ 1 and |y| ≤ 1.
+    Source: gasledger's own.
+    """
+    patch = 1 if surface.wet and temperature < FREEZING_POINT else 0
+    p_centre, p_half_width, t_centre, t_half_width = surface.bounds[patch]
+    x = ((math.log(pressure) if surface.wet else pressure) - p_centre) / p_half_width
+    y = (temperature - t_centre) / t_half_width
+
+    def value(quantity: int, z: float) -> float:
+        table = surface.coefficients[patch, quantity]
+        return math.fsum(float(c) * z**k * x**i * y**j for (k, i, j), c in np.ndenumerate(table))
+
+    saturating_humidity = math.exp(value(5, 0.0))
+    z = 2 * min(max(humidity / saturating_humidity, 0), 1) - 1
+    reduced_density, kappa, mu, dry_share, joule_thomson = (value(n, z) for n in range(5))
+    return reduced_density * pressure / temperature, kappa, mu, joule_thomson, dry_share
 
 
 class _Axis(NamedTuple):
@@ -188,7 +227,15 @@ def padded(array: Array, shape: Sequence[int]) -> Array:
 
 
 def build_surface(spec: MeterSpec, gas: Gas) -> Surface:
-    """A patch that cannot be verified gets bounds of NaN, which no sample is within."""
+    """The surface of the lowest order that agrees with the property model.
+
+        |surface − model| ≤ 1e-6·|model|, between the Chebyshev nodes and on the edges
+
+    Units: SI. The errors in μ_JT and in the logarithm of the saturating humidity are absolute.
+    Limits: the design ranges, widened by 15 % in pressure and 8 K where the model allows it. A
+        patch that cannot be verified gets bounds of NaN, so its samples go to the full model.
+    Source: gasledger's own.
+    """
     wet = spec.gas.humidity != "dry"
     patches = [np.zeros((_QUANTITIES, 1, 1, 1), np.float32)] * (2 if wet else 1)
     bounds = np.full((len(patches), 4), np.nan)

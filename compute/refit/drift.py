@@ -21,7 +21,17 @@ class Drift:
 
 
 def check_drift(spec: MeterSpec, loaded: Composition, new: Composition, time: float) -> Drift:
-    """Compare a new analysis with the composition whose coefficients are loaded."""
+    """Compare a new analysis with the composition whose coefficients are loaded.
+
+        drift = 100·(q_loaded − q_new)/q_new        limit = √(U_allowed² − U_calc²)
+        U_reading = √(U_calc² + drift²)
+
+    A refit is due when |drift| > limit. U_calc is the certified budget for the new analysis.
+
+    Units: the flows in standard m³/s; all else in %.
+    Limits: at the meter's design point only. If U_calc ≥ U_allowed the limit is 0.
+    Source: Masniak (2021). The limit of 0 is gasledger's own.
+    """
     kind = kind_of(spec)
     flow, uncertainty, _ = kind.design_point(spec, new, time)
     loaded_flow = flow if loaded == new else kind.design_point(spec, loaded, time).standard_flow

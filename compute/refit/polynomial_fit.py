@@ -1,7 +1,9 @@
 """The coarse polynomials that a flow computer holds, and the flow that it reports with them."""
 
+import math
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -36,8 +38,40 @@ class Polynomial:
         return self.error_pct <= self.tolerance_pct
 
     def __call__(self, pressure: Array, temperature: Array) -> Constant:
+        """The polynomial's value, by Horner's rule in both variables.
+
+            y = (…(row_1(θ)·P + row_2(θ))·P + …) + row_Ni(θ)        θ = T/300 K        P = p/MPa
+
+        Units: p in Pa, T in K.
+        Limits: those of `plain_polynomial`.
+        Source: `plain_polynomial`, regrouped for speed.
+        """
         theta = temperature / 300
         return horner([horner(row, theta) for row in self.coefficients], pressure / 1e6)
+
+
+def plain_polynomial(
+    coefficients: Sequence[Sequence[float]], pressure: float, temperature: float
+) -> float:
+    """A gas property as a flow computer calculates it from its table.
+
+        y = Σ_i Σ_j a_ij·(T/300 K)^(Nj − j)·(p/MPa)^(Ni − i)        i = 1…Ni, j = 1…Nj
+
+    Units: p in Pa, absolute; T in K; y in kg/m³ for the density and µPa·s for the viscosity.
+    Limits: the composition and the ranges of p and T for which the table was fitted.
+    Source: Masniak (2021). The table below is the one published there for a viscosity, and its
+        value is worked separately.
+
+    >>> table = [[-0.023741, 0.029175], [-0.13674, 0.30418], [11.809, 2.6599]]
+    >>> round(plain_polynomial(table, 2e6, 300), 6)  # 0.005434·4 + 0.16744·2 + 14.4689
+    14.825516
+    """
+    n_i, n_j = len(coefficients), len(coefficients[0])
+    return math.fsum(
+        a * (temperature / 300) ** (n_j - j) * (pressure / 1e6) ** (n_i - i)
+        for i, row in enumerate(coefficients, 1)
+        for j, a in enumerate(row, 1)
+    )
 
 
 @dataclass(frozen=True)
@@ -112,9 +146,17 @@ def _grid(spec: MeterSpec) -> Array:
 def fit_coefficients(spec: MeterSpec, composition: Composition) -> CoefficientSet:
     """The fewest coefficients that meet each tolerance, or else the most accurate ones.
 
+        error = 100·max |y_polynomial/y_model − 1| ≤ tolerance
+
     A flow computer knows nothing of water. With a fixed humidity the tables hold ρ·s² and μ·s,
     where s is the dry share of the mass, so that its plain formula gives the dry flow at the
     true Reynolds number. With a live humidity they are those of the dry gas.
+
+    Units: the error in %; the tables as in `plain_polynomial`.
+    Limits: degree 5 at most in each variable. The error is measured on a grid over the design
+        ranges, with the coefficients rounded as they are loaded.
+    Source: the form of the polynomials is that of Masniak (2021). The minimax fit and the factors
+        for wet gas are gasledger's own.
     """
     gas, fit = Gas(composition, spec.gas, spec.reference), spec.fit
     p, t = _grid(spec)

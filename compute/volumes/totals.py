@@ -4,7 +4,8 @@ Every quantity of a total is an integral over time, so totals add up, and the st
 samples gives the same share however the samples around it are cut into batches.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,16 @@ class _Pieces:
         return np.add.reduceat(shares, self.firsts)
 
     def integral(self, rate: Values) -> Values:
+        """Each minute's integral of a rate that is linear between samples.
+
+            piece = (Δt − w)·q_left + w·q_right        w = Δt·(t_middle − t_left)/(t_right − t_left)
+
+        Δt is the length of a piece and t_middle its middle. The weights serve every rate.
+
+        Units: the rate's unit times seconds.
+        Limits: those of `plain_minute_volumes`.
+        Source: `plain_minute_volumes`, regrouped for speed.
+        """
         return self.sum(self._left_weight * rate[self.left] + self._right_weight * rate[self.right])
 
 
@@ -83,7 +94,16 @@ def flow_minutes(
 ) -> Totals:
     """Minute totals of samples that have a flow; `rates` holds the integrands by name.
 
-    A gap longer than `bridge` (ms) is not covered, and only gets an estimate.
+        total = ∫ rate dt, by trapezoids as in `plain_minute_volumes`
+        sampling variance = ((q_right − q_left)·(t_right − t_left))²/12 for each pair of samples
+
+    The variance is that of a step in the flow at an unknown moment between the two samples. It is
+    shared among the minutes by time, and is 0 for samples at most 1.5 s apart.
+
+    Units: `time` and `bridge` in ms; rates per second; the variance in (m³)².
+    Limits: a gap longer than `bridge` is not covered, and only gets an estimate. A gap longer than
+        REACH gets none.
+    Source: the trapezoid rule. The sampling variance and the rules for gaps are gasledger's own.
     """
     gap = np.diff(time)
     bridged = gap <= np.minimum(np.maximum(bridge[1:], bridge[:-1]), REACH)
@@ -112,8 +132,46 @@ def flow_minutes(
     return merge(*parts)
 
 
+def plain_minute_volumes(time: Sequence[int], flow: Sequence[float]) -> dict[int, float]:
+    """The volume of each minute, by the minute's start.
+
+        V = Σ (q(start) + q(end))/2·(end − start)
+
+    The sum runs over the stretches between samples, cut at every full minute. At a cut, q lies on
+    the straight line between the two samples.
+
+    Units: times in ms, the flow in m³/s, V in m³.
+    Limits: the times rise, and no gap is too long to be bridged.
+    Source: the trapezoid rule; the cut at the minute is gasledger's own. The values below are
+        worked separately: the flow is 2 m³/s at the full minute.
+
+    >>> plain_minute_volumes([59_000, 63_000], [1.0, 5.0])
+    {0: 1.5, 60000: 10.5}
+    """
+    volumes: dict[int, float] = defaultdict(float)
+    for k in range(len(time) - 1):
+        before, after = time[k], time[k + 1]
+        slope = (flow[k + 1] - flow[k]) / (after - before)
+        for minute in range(before - before % MINUTE, after, MINUTE):
+            start, end = max(before, minute), min(after, minute + MINUTE)
+            q_start, q_end = flow[k] + slope * (start - before), flow[k] + slope * (end - before)
+            volumes[minute] += (q_start + q_end) / 2 * (end - start) / 1000
+    return dict(volumes)
+
+
 def device_minutes(time: Times, volumes: Values, longest: Times | int) -> Totals:
-    """Minute totals of a device's volumes between its readings; NaN is unknown."""
+    """Minute totals of a device's volumes between its readings; NaN is unknown.
+
+        a minute's share = V·(the interval's time within that minute)/(the whole interval)
+
+    Units: `time` and `longest` in ms; volumes in m³.
+    Limits: the flow is taken as steady between readings. An interval longer than `longest` or
+        REACH is left out.
+    Source: gasledger's own. The values below are worked separately.
+
+    >>> device_minutes(np.array([45_000, 105_000]), np.array([8.0]), HOUR)["device_volume"].tolist()
+    [2.0, 6.0]
+    """
     usable = (np.diff(time) <= np.minimum(longest, REACH)) & np.isfinite(volumes)
     if not usable.any():
         return merge()
@@ -126,8 +184,21 @@ def device_minutes(time: Times, volumes: Values, longest: Times | int) -> Totals
 def counter_volumes(time: Times, counter: Values, rollover: Values, top_flow: Values) -> Values:
     """What a totaliser counted between its non-zero readings; NaN where it jumped.
 
+        V = new − old               if it rose
+        V = new − old + rollover    if it fell, and that much can have passed
+        V = new                     otherwise, if that much can have passed since a reset
+
     Zeros are left out by the caller: a momentary zero then vanishes, and a true reset still
     shows as a fall to a small value.
+
+    Units: `time` in ms, `top_flow` in m³/s, all else in m³.
+    Limits: V is at most `top_flow` times the interval. For a rise or a rollover the interval counts
+        as at least an hour.
+    Source: gasledger's own. The values below are worked separately.
+
+    >>> time, counter = np.array([0, 1000, 2000]), np.array([65530.0, 65534.0, 1.0])
+    >>> counter_volumes(time, counter, np.full(3, 65536.0), np.full(3, 4.0)).tolist()
+    [4.0, 3.0]
     """
     seconds = np.diff(time) / 1000
     step = np.diff(counter)
@@ -197,7 +268,22 @@ def same_totals(first: Totals, second: Totals) -> bool:
 
 
 def uncertainty_pct(totals: Totals, budget: str = "uncertainty") -> Values:
-    """Expanded uncertainty of each volume. Systematic errors do not average out."""
+    """The expanded uncertainty of each volume.
+
+        U = √(U_flow² + U_clock² + (200·√(sampling variance)/V)²)        U_flow = ∫ U·q dt/V
+
+    The errors of the flow and the clock are systematic, so they do not shrink with the number of
+    samples. The totals hold them multiplied by the volume.
+
+    Units: %. The 200 is a coverage factor of 2, times 100 %.
+    Limits: NaN where the volume is 0. Estimated volumes are no part of it.
+    Source: gasledger's own. The value below is worked separately.
+
+    >>> total = np.zeros(1, TOTAL)
+    >>> total["volume"], total["uncertainty"], total["sampling_variance"] = 100, 100 * 0.6, 0.4**2
+    >>> uncertainty_pct(total).round(6).tolist()  # √(0.6² + 0.8²)
+    [1.0]
+    """
     spread = totals[budget] ** 2 + totals["clock_error"] ** 2 + 200**2 * totals["sampling_variance"]
     volume = np.abs(totals["volume"])
     return np.asarray(np.sqrt(spread) / np.where(volume > 0, volume, np.nan))

@@ -33,6 +33,18 @@ def test_minutes_add_up_to_numpys_trapezoid(steps):
     assert (minutes["covered"] <= 60 + 1e-9).all()
 
 
+def test_each_minute_is_that_of_the_plain_trapezoid_rule():
+    random = np.random.default_rng(4)
+    gaps = np.exp(random.uniform(0, np.log(totals.REACH), 400)).astype(np.int64)
+    time = ms("2026-01-01T00:00Z") + np.cumsum(gaps)
+    time = np.union1d(time, time[::10] // MINUTE * MINUTE)  # some samples are on the full minute
+    flow = random.uniform(0, 100, len(time))
+    minutes = minutes_of(time, flow, bridge=totals.REACH)
+    found = dict(zip(minutes["start"].tolist(), minutes["volume"].tolist(), strict=True))
+    expected = totals.plain_minute_volumes(time.tolist(), flow.tolist())
+    assert found == pytest.approx(expected, rel=1e-12)
+
+
 def test_a_stretch_is_cut_at_the_minute_on_its_straight_line():
     # From 1 to 5 m³/s in 4 s, with the full minute after 1 s, where the flow is 2.
     assert minutes_of([59_000, 63_000], [1, 5])["volume"].tolist() == pytest.approx([1.5, 10.5])

@@ -14,6 +14,7 @@ from gasledger.compute.errors import InputError
 _COMMANDS = {
     "Running a site": (
         ("demo", "running.demo", "Run a simulated field, with its console."),
+        ("init", "running.init", "Write a first site file into a folder."),
         ("run", "running.run", "Poll, calculate, store and alarm, and serve the console."),
         ("check", "running.site_file", "Validate a site file."),
         ("probe", "running.site_file", "Read every input once; show raw and converted values."),

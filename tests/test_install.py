@@ -1,14 +1,17 @@
 """The package as users get it, away from the checkout."""
 
+import json
+import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import venv
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
+import click
 import pytest
 
 from support import ROOT, program
@@ -17,22 +20,44 @@ call = partial(subprocess.run, check=True, capture_output=True, text=True)
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 NOT_SHIPPED = ("dashboards/grafana/",)
 
+# Put before the README's example, so that the frame that it prints can be read back.
+PRINT_AS_JSON = "import sys; print = lambda frame: frame.to_json(sys.stdout, orient='records')\n"
 
-def demo_installed_from(source, folder):
+
+def install(source, folder):
     venv.create(folder)
     python = folder / "bin" / "python"
     call([*PIP, "--python", python, "install", "--no-deps", source])
     # The dependencies are borrowed. Python reads no .pth file there, so not the checkout's either.
     (packages,) = folder.glob("lib/python*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "borrowed.pth").write_text(str(Path(click.__file__).parents[1]))
     where = call([python, "-c", "import gasledger.cli as c; print(c.__file__)"], cwd=folder)
     assert where.stdout.startswith(str(packages))
-    command = [folder / "bin" / "gasledger", "demo", "--duration", "30s", "--port", "0"]
-    return call(command, cwd=folder).stdout
+
+
+def try_the_commands(source, folder):
+    install(source, folder)
+    gasledger = folder / "bin" / "gasledger"
+    call([gasledger, "init", "my-site"], cwd=folder)
+    assert "is valid" in call([gasledger, "check", "site.yaml"], cwd=folder / "my-site").stdout
+    demo = call([gasledger, "demo", "--duration", "30s", "--port", "0"], cwd=folder)
+    assert "ALARM refit-required" in demo.stdout
+
+
+def try_the_python_example(folder):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    in_site = partial(call, cwd=folder / "my-site")
+    rows = json.loads(in_site([folder / "bin" / "python", "-c", PRINT_AS_JSON + example]).stdout)
+    for row, dp in zip(rows, ("10kPa", "25kPa"), strict=True):
+        point = ["--meter", "run-1", "--dp", dp, "--pressure", "0.7MPa", "--temperature", "10degC"]
+        command = [folder / "bin" / "gasledger", "flow", "site.yaml", *point, "--json"]
+        expected = json.loads(in_site(command).stdout)
+        assert row.keys() == expected.keys()
+        assert row["standard_flow_m3_h"] == pytest.approx(expected["standard_flow_m3_h"], 1e-5)
 
 
 @pytest.mark.long
-def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
+def test_the_readmes_first_steps_work_from_a_wheel_and_from_a_git_url(tmp_path):
     git, copy = program("git"), tmp_path / "copy"
     litter = (".*", "build", "demo-site", "*.egg-info", "__pycache__", "tests", "docs")
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(*litter))
@@ -52,5 +77,5 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
 
     sources, homes = (wheel, f"git+{copy.as_uri()}"), (tmp_path / "a", tmp_path / "b")
     with ThreadPoolExecutor() as pool:
-        for shown in pool.map(demo_installed_from, sources, homes):
-            assert "ALARM refit-required" in shown
+        list(pool.map(try_the_commands, sources, homes))
+        list(pool.map(try_the_python_example, homes))

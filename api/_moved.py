@@ -4,10 +4,13 @@ A line without a colon is a module, whose names all went with it. A line with a 
 that was renamed, or went elsewhere. Whoever moves or renames something public adds a line, and
 corrects the lines that point to it.
 """
+# ruff: noqa: E501
 
 MOVED = {
     "cli.alarms": "cli.commands.operating.alarm_commands",
     "cli.calculations": "cli.commands.calculations.gas_and_flow",
+    "cli.calculations:drift_row": "service.calculations.drift:drift_row",
+    "cli.calculations:newest_analysis": "service.calculations.gases:newest_analysis",
     "cli.calorimeter": "cli.commands.calculations.calorimeter",
     "cli.calorimeter_runs": "service.metrology.calorimeter_runs",
     "cli.coefficients": "cli.commands.operating.coefficients",
@@ -20,6 +23,7 @@ MOVED = {
     "cli.influx": "cli.commands.upkeep.influx",
     "cli.inputs": "cli.commands.operating.inputs",
     "cli.metrology": "cli.pages",
+    "cli.metrology:meter_gas": "service.calculations.gases:meter_gas",
     "cli.notify": "cli.commands.operating.notify",
     "cli.password": "cli.commands.running.password",
     "cli.protocol": "cli.commands.calculations.calculation_sheet",
@@ -29,6 +33,7 @@ MOVED = {
     "cli.site_file": "cli.commands.running.site_file",
     "cli.size": "cli.commands.calculations.size",
     "cli.upkeep": "cli.commands.upkeep.store",
+    "cli.upkeep:audit": "cli.commands.corrections.audit:audit",
     "collector.archives": "collector.devices.archives",
     "collector.chromatograph": "collector.devices.chromatograph",
     "collector.coefficients": "collector.devices.coefficient_registers",
@@ -101,9 +106,7 @@ MOVED = {
     "compute.models:MR113_STAND_INS": "compute.gas.mr113:MR113_STAND_INS",
     "compute.models:Model": "compute.gas.property_model:PropertyModel",
     "compute.models:VISCOSITY_STAND_INS": "compute.gas.viscosity:VISCOSITY_STAND_INS",
-    "compute.models:beyond_composition_range": (
-        "compute.gas.composition_checks:beyond_composition_range"
-    ),
+    "compute.models:beyond_composition_range": "compute.gas.composition_checks:beyond_composition_range",
     "compute.models:check_composition": "compute.gas.composition_checks:check_composition",
     "compute.models:refuse_unmappable": "compute.gas.composition_checks:refuse_unmappable",
     "compute.mr113": "compute.gas.mr113",

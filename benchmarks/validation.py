@@ -1,4 +1,4 @@
-"""MR 113-03 against GERG-2008 over NIST's natural gases: the table and plot of docs/validation.md.
+"""MR 113-03 against GERG-2008 on real gases, for docs/reference/validation.md.
 
 python -m benchmarks.validation nist-natural-gases.csv [--plot docs/images/mr113-gerg2008.png]
 """

@@ -46,7 +46,7 @@ _COMMANDS = {
         ("withdraw", "corrections.totals", "Take a wrong analysis out of force."),
         ("close", "corrections.totals", "Close a month against changes."),
         ("revisions", "corrections.totals", "List revisions and adjustments."),
-        ("audit", "upkeep.store", "List the audit log."),
+        ("audit", "corrections.audit", "List the audit log."),
     ),
     "Calculations": (
         (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from gasledger.config.errors import InputError, Option
 
@@ -11,6 +11,13 @@ DecimalMark = Literal["point", "comma"]
 RepeatedHour = Literal["first", "second", "in-order"]
 Amounts = Literal["percent", "fraction"]
 PressureKind = Literal["absolute", "gauge"]
+_CHOICES = {
+    "date_order": get_args(DateOrder),
+    "decimal_mark": get_args(DecimalMark),
+    "repeated_hour": get_args(RepeatedHour),
+    "amounts": get_args(Amounts),
+    "pressure_kind": get_args(PressureKind),
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,11 @@ class ReadOptions:
     repeated_hour: RepeatedHour | None = None
     amounts: Amounts | None = None
     pressure_kind: PressureKind | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) is not None and given not in choices:
+                raise InputError(Option(name), f" is one of {', '.join(choices)}, not {given!r}")
 
     def or_zone(self, timezone: str) -> Self:
         """With this zone for times without an offset, unless the user has named one."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gasledger.compute.arrays import Array, Constant, outside, set_flag, some
 from gasledger.compute.flags import Flag
-from gasledger.compute.gas.models import MODELS
+from gasledger.compute.gas.models import model_named
 from gasledger.compute.spec import MeterSpec, Transmitter
 
 from .inputs import Inputs
@@ -73,7 +73,7 @@ def line_channels(spec: MeterSpec, beyond_model: bool = False) -> LineChannels:
     Limits: the two errors are independent.
     Source: GOST 8.586.5, as given by Masniak (2021), where it is written in relative terms.
     """
-    instruments, model = spec.instruments, MODELS[spec.gas.model]
+    instruments, model = spec.instruments, model_named(spec.gas.model)
     pressure, temperature = instruments.pressure, instruments.temperature
     air = instruments.atmosphere
     values = LineChannels(

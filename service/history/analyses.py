@@ -1,20 +1,17 @@
 """Taking in gas analyses, from files and from chromatographs."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.analyses import AnalysisRow, read_analyses
+from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.collector.readings import DeviceAnalysis
-from gasledger.compute.gas.composition import normalise
-from gasledger.compute.gas.properties import check_composition
 from gasledger.compute.gas.second_opinion import compare_models
 from gasledger.compute.refit.drift import Drift
 from gasledger.config.errors import InputError, Option
-from gasledger.config.site import Site
 from gasledger.service.alarm_actions import is_active, set_alarm
+from gasledger.service.calculations.gases import checked_gas, sum_notes
 from gasledger.service.ledger import SERVICE, Ledger, required_text
 from gasledger.service.refit import drift_watch
 from gasledger.storage.database import audit
@@ -28,7 +25,6 @@ from .corrections import Correction, follow_timeline
 
 # Older analyses of a long file are left to the service, so that an import stays quick.
 _MOST_CHECKED_AT_ONCE = 200
-_ROUNDED_SUM_PCT = 0.05
 
 
 @dataclass
@@ -40,29 +36,6 @@ class AnalysesImport:
     refit_required: bool = False
     correction: Correction = field(default_factory=Correction)
     notes: list[str] = field(default_factory=list)
-
-
-def checked_gas(
-    site: Site, meter: str, fractions: Mapping[str, float], where: str
-) -> tuple[dict[str, float], list[str]]:
-    """An analysis normalised, with notes on components that the meter's model maps."""
-    gas = site.meter(meter).gas
-    try:
-        composition = normalise(fractions, gas.sum_tolerance)
-        return composition, check_composition(composition, gas.spec())
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-
-
-def sum_notes(rows: Sequence[AnalysisRow]) -> list[str]:
-    """A sum that is off by more than rounding may mean that a column is missing."""
-    excess = [100 * math.fsum(row.fractions.values()) - 100 for row in rows]
-    off = [points for points in excess if abs(points) > _ROUNDED_SUM_PCT]
-    if not off:
-        return []
-    return [
-        f"Normalised: {len(off)} sum(s) other than 100 %, up to {100 + max(off, key=abs):.2f} %."
-    ]
 
 
 def import_analyses(

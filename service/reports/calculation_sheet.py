@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict
 from datetime import datetime
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,22 +24,10 @@ from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.dashboards.charts import ChartPoint, line_chart
 from gasledger.dashboards.printed import render
+from gasledger.service.calculations.gases import NamedGas, gas_in_force
 from gasledger.storage.database.store import Store, now
-from gasledger.storage.timeline import timeline
 
 Figures = dict[str, Any]
-
-
-class NamedGas(NamedTuple):
-    composition: Composition
-    source: str
-
-
-def gas_in_force(site: Site, meter: str, store: Store | None, moment: int) -> NamedGas:
-    written = site.meter(meter).gas.fractions()
-    if analysis := store and timeline.analysis_at(store, meter, moment):
-        return NamedGas(analysis.composition, f"the analysis of {site.local_time(analysis.time)}")
-    return NamedGas(written, "the site file")
 
 
 def sheet_page(site: Site, meter: str, store: Store | None) -> str:

@@ -34,8 +34,8 @@ _ARGUMENTS = {"from": "start", "to": "end"}
 class Historian:
     """Times without a zone are the site's. A span includes its start and excludes its end."""
 
-    def __init__(self, site: str | os.PathLike[str]) -> None:
-        loaded = load_site(os.fspath(site))
+    def __init__(self, site: Site | str | os.PathLike[str]) -> None:
+        loaded = site if isinstance(site, Site) else load_site(os.fspath(site))
         if not has_store(loaded.data_dir):
             raise InputError(f"{loaded.data_dir} holds no store yet; run or import first")
         self._frames = Frames(loaded, Store(loaded.data_dir))

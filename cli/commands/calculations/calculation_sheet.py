@@ -6,10 +6,11 @@ import click
 
 from gasledger.cli.options import json_option, meter_option, moment_of, quantity, site_argument
 from gasledger.cli.output import note, print_json
-from gasledger.cli.pages import composition_option, meter_gas, out_option, write_page
+from gasledger.cli.pages import composition_option, out_option, write_page
 from gasledger.cli.read_options import read_options
 from gasledger.collector.files.options import ReadOptions
 from gasledger.config.site import load_site
+from gasledger.service.calculations.gases import meter_gas
 from gasledger.service.reports.calculation_sheet import render_sheet, sheet_figures
 from gasledger.storage.database.store import now
 
@@ -41,7 +42,7 @@ def protocol(
     """The calculation protocol of a meter as the site file describes it, as a printable page."""
     site = load_site(site_path)
     moment = now() // 1000 * 1000 if at is None else moment_of(site, at, "--at")
-    gas = meter_gas(site, meter, moment, file, reading)
+    gas = meter_gas(site, meter, moment, file, reading, note)
     figures = sheet_figures(site, meter, gas, moment, allowed)
     if out or not as_json:
         write_page(render_sheet(site, figures), out)

@@ -1,58 +1,31 @@
 """`gasledger calorimeter`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import click
 
 from gasledger.cli.differences import described_correction, print_correction
 from gasledger.cli.options import FILE, actor_option, json_option, moment_of, quantity
 from gasledger.cli.output import note, print_json, print_pairs, print_rows, say
-from gasledger.cli.pages import meter_gas
 from gasledger.cli.read_options import read_options
 from gasledger.collector.files.options import ReadOptions
-from gasledger.compute.gas.calorific import calorific_values
-from gasledger.compute.gas.composition import normalise
 from gasledger.compute.metrology.calorimeter import (
-    REFERENCE,
     USUAL_LIMITS,
-    Measurement,
     Run,
-    calibration_factors,
-    measure,
 )
 from gasledger.config.errors import InputError, suggestion
-from gasledger.config.site import Site, load_site
-from gasledger.config.units import UNITS, Dimension, parse_quantity
-from gasledger.service.history.corrections import Correction, set_calorific_value
-from gasledger.service.history.site_changes import open_ledger
-from gasledger.service.ledger import required_text
-from gasledger.service.metrology.calorimeter_runs import read_runs
+from gasledger.config.site import load_site
+from gasledger.config.units import parse_quantity
+from gasledger.service.history.corrections import Correction
+from gasledger.service.metrology.calorimetry import (
+    INPUT_UNITS,
+    Figures,
+    bill_by_it,
+    compare_with_meter,
+    measure_runs,
+    shown_unit,
+)
 from gasledger.storage.database.store import now
-
-from .gas_and_flow import newest_analysis
-
-Figures = dict[str, Any]
-_FACTOR_RANGE = (0.9, 1.1)
-# Further than this from the meter's analysis, it is more likely another meter's gas.
-_MOST_DIFFERENCE_PCT = 5.0
-_UNITS: dict[str, tuple[Dimension, str]] = {
-    "water_mass": ("mass", "g"),
-    "temperature_rise": ("temperature difference", "K"),
-    "gas_volume": ("volume", "dm3"),
-    "condensate_mass": ("mass", "g"),
-    "condensate_gas_volume": ("volume", "dm3"),
-}
-_FIXED_UNITS = {"specific_heat": ("J/(g K)", 1e3), "condensation_heat": ("kJ/g", 1e6)}
-
-
-def _unit(name: str) -> tuple[str, float]:
-    """The unit in which an input is shown, and its size."""
-    if name in _UNITS:
-        dimension, unit = _UNITS[name]
-        return unit, UNITS[dimension][unit].factor
-    return _FIXED_UNITS.get(name, ("", 1.0))
 
 
 def _limits(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> Run:
@@ -62,10 +35,10 @@ def _limits(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> Ru
         if name not in Run._fields:
             raise click.BadParameter(f"no input '{name}'; {suggestion(name, Run._fields)}")
         try:
-            if name in _UNITS:
-                limits[name] = parse_quantity(value, _UNITS[name][0])
+            if name in INPUT_UNITS:
+                limits[name] = parse_quantity(value, INPUT_UNITS[name][0])
             else:
-                limits[name] = float(value) * _unit(name)[1]
+                limits[name] = float(value) * shown_unit(name)[1]
         except ValueError as error:
             cause = error if isinstance(error, InputError) else f"'{value}' is not a plain number"
             raise click.BadParameter(f"{name}: {cause}") from None
@@ -123,127 +96,25 @@ def calorimeter(
     """
     if (site_path is None) != (meter is None) or ((store or at) and meter is None):
         raise InputError("--site and --meter go together, and --store and --at need both")
-    meter_factor = _plausible("the factor of --meter-error", 1 - meter_error / 100)
-    runs = read_runs(file, reading, meter_factor)
-    if calibration:
-        if gross_factor is not None or net_factor is not None:
-            raise InputError("--calibration finds the factors; leave out one or the other")
-        gross_factor, net_factor = _calibrated(*calibration, reading, meter_factor)
-    factors = {
-        "gross_factor": _plausible("the gross factor", gross_factor),
-        "net_factor": _plausible("the net factor", net_factor),
-    }
-    runs = [run._replace(**factors) for run in runs]
-    gross, net = measure(runs, limits)
-    failures = _failures("gross", gross) + (_failures("net", net) if net else [])
-    warnings = failures + [
-        f"the {name} value is not calibrated: its factor is taken as 1"
-        for name, found, factor in (("gross", gross, gross_factor), ("net", net, net_factor))
-        if found and factor is None
-    ]
-    if net is None:
-        warnings.append("no run has condensate_mass and condensate_gas_volume, so no net value")
-    result: Figures = factors | {"meter_factor": meter_factor, "repeatable": not failures}
-    result |= {"gross": _figures(gross, limits), "net": net and _figures(net, limits)}
-    result |= {"comparison": None, "stored": store, "warnings": warnings}
+    factors = (gross_factor, net_factor)
+    found = measure_runs(file, reading, limits, meter_error, factors, calibration, note)
+    result = found.figures | {"comparison": None, "stored": store, "warnings": found.warnings}
     site, correction = None, Correction()
     if site_path and meter is not None:
         site = load_site(site_path)
         moment = now() if at is None else moment_of(site, at, "--at")
-        result["comparison"] = compared = _comparison(site, meter, moment, gross, net)
+        result["comparison"] = compare_with_meter(site, meter, moment, found)
         if store:
-            _refuse_doubtful(failures, 0 if accept_difference else compared["difference_pct"])
-            source = required_text(f"the calorimeter runs in {file.name}", "the file's name")
-            value, ledger = compared["site_gross_mj_m3"] * 1e6, open_ledger(site_path, actor)
-            correction = set_calorific_value(ledger, meter, moment, value, actor, source)
+            correction = bill_by_it(site, meter, moment, found, actor, accept_difference)
             result["stored_from"] = site.iso_time(moment)
             result |= described_correction(site, correction)
     (print_json if as_json else _print)(result)
     if site and not as_json:
         print_correction(site, correction)
-    for warning in warnings:
+    for warning in found.warnings:
         note(f"warning: {warning}")
-    if failures:
+    if found.failures:
         raise click.exceptions.Exit(1)
-
-
-def _plausible(name: str, factor: float | None) -> float:
-    low, high = _FACTOR_RANGE
-    if factor is not None and not low <= factor <= high:
-        raise InputError(f"{name} is {factor:.4g}; a working apparatus has {low} to {high}")
-    return factor or 1.0
-
-
-def _calibrated(
-    runs: Path, analysis: Path, reading: ReadOptions, meter_factor: float
-) -> tuple[float, float | None]:
-    measured = read_runs(runs, reading, meter_factor)
-    # Options that name columns speak of the tables of runs.
-    plain = replace(reading, columns={}, units={}, ignored_columns=(), sheet=None)
-    fractions = newest_analysis(analysis, plain).fractions
-    try:
-        return calibration_factors(measured, normalise(fractions, tolerance_pct=1.0))
-    except InputError as error:
-        raise InputError(f"--calibration {runs} {analysis}: {error}") from None
-
-
-def _failures(name: str, found: Measurement) -> list[str]:
-    return [
-        f"run {n + 1} lies {abs(found.runs[n] - found.mean) / 1e6:.3f} MJ/m3 from the {name} mean "
-        f"and {found.tolerance / 1e6:.3f} is allowed, so the result is not valid"
-        for n in found.outliers
-    ]
-
-
-def _refuse_doubtful(failures: list[str], difference_pct: float) -> None:
-    if failures:
-        raise InputError(f"nothing was stored: {failures[0]}")
-    if abs(difference_pct) > _MOST_DIFFERENCE_PCT:
-        raise InputError(
-            f"nothing was stored: the value is {difference_pct:+.1f} % from that of the meter's "
-            "analysis; if this is the meter's gas, add --accept-difference"
-        )
-
-
-def _figures(found: Measurement, limits: Run) -> Figures:
-    budget = []
-    for name, contribution in found.contributions.items():
-        unit, size = _unit(name)
-        budget.append(
-            {"input": name, "limit": getattr(limits, name) / size, "unit": unit}
-            | {"sensitivity_mj_m3": found.sensitivities[name] * size / 1e6}
-            | {"uncertainty_mj_m3": contribution / 1e6}
-        )
-    return {
-        "value_mj_m3": found.value / 1e6,
-        "expanded_uncertainty_mj_m3": found.expanded_uncertainty / 1e6,
-        "runs_mj_m3": [run / 1e6 for run in found.runs],
-        "mean_mj_m3": found.mean / 1e6,
-        "allowed_deviation_mj_m3": found.tolerance / 1e6,
-        "type_a_mj_m3": found.type_a / 1e6,
-        "type_b_mj_m3": found.type_b / 1e6,
-        "budget": budget,
-    }
-
-
-def _comparison(
-    site: Site, meter: str, moment: int, gross: Measurement, net: Measurement | None
-) -> Figures:
-    gas, spec = meter_gas(site, meter, moment, None, ReadOptions()), site.spec(meter)
-    ours, sites = (
-        calorific_values(gas.composition, spec.gas, reference)
-        for reference in (REFERENCE, site.reference)
-    )
-    return {
-        "gas_source": gas.source,
-        "calculated_gross_mj_m3": ours.gross / 1e6,
-        "difference_pct": 100 * (gross.value / ours.gross - 1),
-        "within_uncertainty": abs(gross.value - ours.gross) <= gross.expanded_uncertainty,
-        "calculated_net_mj_m3": ours.net / 1e6,
-        "net_difference_pct": net and 100 * (net.value / ours.net - 1),
-        # The analysis knows how this gas's value changes with the reference conditions.
-        "site_gross_mj_m3": gross.value * (sites.gross / ours.gross) / 1e6,
-    }
 
 
 def _print(result: Figures) -> None:

@@ -1,30 +1,20 @@
 """`gasledger size`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import click
 
 from gasledger.cli.options import FILE, json_option, meter_option, quantity, site_argument
 from gasledger.cli.output import note, print_json, print_pairs, print_table, say
-from gasledger.cli.pages import composition_option, meter_gas, write_page
+from gasledger.cli.pages import composition_option, write_page
 from gasledger.cli.read_options import read_options
 from gasledger.collector.files.options import ReadOptions
-from gasledger.compute.dp.limits import cautions
-from gasledger.compute.flags import flag_names
-from gasledger.compute.metrology.sizing import (
-    Size,
-    least_uncertain,
-    size_bore,
-    standard_sizes,
-    within_loss,
-)
-from gasledger.compute.metrology.turndown import least_flow
 from gasledger.compute.spec import ElementKind
 from gasledger.config.errors import InputError
 from gasledger.config.site import load_site
-from gasledger.dashboards.charts import ChartPoint, line_chart
+from gasledger.service.calculations.gases import meter_gas
+from gasledger.service.metrology.sizing import size_meter
 from gasledger.storage.database.store import now
 
 _PRESSURE = quantity("pressure", positive=True)
@@ -64,28 +54,11 @@ def size(
     if plot and plot.suffix.lower() != ".svg":
         raise InputError(f"{plot}: the plot is SVG; end the name in .svg")
     site = load_site(site_path)
-    spec = site.spec(meter)
-    spec = replace(spec, element=replace(spec.element, kind=element or spec.element.kind))
-    gas, source = meter_gas(site, meter, now(), file, reading)
-    if dp is None:
-        sizes = standard_sizes(spec, gas, max_flow)
-        chosen = least_uncertain(sizes) if max_loss is None else within_loss(sizes, max_loss)
-    else:
-        chosen = size_bore(spec, gas, max_flow, dp)
-        if max_loss is not None and chosen.pressure_loss > max_loss:
-            raise InputError(
-                f"the pressure loss is {chosen.pressure_loss / 1e3:.4g} kPa, above the permitted "
-                f"{max_loss / 1e3:g} kPa; leave out --dp to find a range that keeps within it"
-            )
-        sizes = standard_sizes(spec, gas, max_flow) if plot else []
-    allowed = spec.design.allowed_uncertainty_pct
-    least = least_flow(chosen.spec, gas, allowed)
-    result = {"element": spec.element.kind, "gas_source": source} | _figures(chosen)
-    result["least_flow_m3_h"] = least and least.standard_flow * 3600
-    warnings = cautions(chosen.spec, chosen.point, allowed)
-    ranges = [_figures(each) for each in sizes]
+    gas = meter_gas(site, meter, now(), file, reading, note)
+    sizing = size_meter(site, meter, gas, max_flow, dp, max_loss, element, compare=bool(plot))
+    result, ranges, warnings = sizing.figures, sizing.ranges, sizing.warnings
     if plot:
-        write_page(_plot(chosen, sizes), plot)
+        write_page(sizing.plot(), plot)
     if as_json:
         print_json(result | {"warnings": warnings, "ranges": ranges})
     else:
@@ -95,28 +68,3 @@ def size(
             print_table(_COMPARED, [[row[name] for name in _COMPARED] for row in ranges])
     for warning in warnings:
         note(f"warning: {warning}")
-
-
-def _figures(found: Size) -> dict[str, Any]:
-    point = found.point
-    return {
-        "dp_kpa": found.dp / 1e3,
-        "bore_mm": round(found.spec.element.bore * 1e3, 3),
-        "beta": found.beta,
-        "standard_flow_m3_h": float(point.flow.standard_flow[0]) * 3600,
-        "reynolds": float(point.flow.reynolds[0]),
-        "pressure_loss_kpa": found.pressure_loss / 1e3,
-        "expanded_uncertainty_pct": found.uncertainty_pct,
-        "complete_uncertainty_pct": float(point.budget.complete[0]),
-        "flags": flag_names(int(point.flags[0])),
-    }
-
-
-def _plot(chosen: Size, sizes: list[Size]) -> str:
-    by_range = {each.dp: each for each in (*sizes, chosen)}
-    points = [
-        ChartPoint(each.beta, each.uncertainty_pct, f"{dp / 1e3:g}", each is chosen)
-        for dp, each in by_range.items()
-    ]
-    x_title = "β, with each point's Δp range in kPa"
-    return line_chart(points, x_title, "Expanded uncertainty at the largest flow, %")

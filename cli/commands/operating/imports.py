@@ -60,7 +60,7 @@ def analyses(
     reading: ReadOptions,
 ) -> None:
     """Import gas analyses. Each holds from its time, and is checked for drift."""
-    from gasledger.cli.commands.calculations.gas_and_flow import drift_row
+    from gasledger.service.calculations.drift import drift_row
     from gasledger.service.history.analyses import import_analyses
 
     ledger = open_ledger(site_path, actor)

@@ -1,7 +1,6 @@
 """The command that writes a first site file."""
 
 import os
-import re
 import shlex
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ import click
 from gasledger.cli.options import FILE, json_option
 from gasledger.cli.output import print_json, say
 from gasledger.config.errors import InputError
+from gasledger.config.example_marks import marked_lines
 from gasledger.config.site import load_site
 from gasledger.storage.database.store import has_store
 
@@ -20,7 +20,6 @@ from gasledger.storage.database.store import has_store
 _EXAMPLES = {
     path.stem: path for path in Path(str(files("gasledger.config"))).glob("examples/init/*.yaml")
 }
-_MARKED = re.compile(r" *[^ #].*# EXAMPLE\b")
 
 
 @click.command()
@@ -50,9 +49,7 @@ def init(folder: Path, example: str, as_json: bool) -> None:
         )
     _write_new(path, content)
 
-    lines = content.decode().splitlines()
-    marked = [number for number, line in enumerate(lines, 1) if _MARKED.match(line)]
-    meters = list(site.file.meters)
+    marked, meters = marked_lines(path), list(site.file.meters)
     if as_json:
         print_json(
             {"path": str(path), "example": example, "meters": meters, "example_lines": marked}

@@ -1,7 +1,6 @@
 """Commands that try a site file before it runs."""
 
 import asyncio
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,6 @@ import click
 
 from gasledger.cli.options import json_option, site_argument
 from gasledger.cli.output import cell_text, print_json, print_rows, say
-from gasledger.compute.engine.kinds import kind_of
-from gasledger.compute.flags import flag_names
-from gasledger.compute.gas.dew_point import dew_point_available
-from gasledger.compute.gas.properties import check_composition
-from gasledger.compute.refit.drift import check_drift
-from gasledger.config.errors import InputError
-from gasledger.config.field.line_load import line_warnings
 from gasledger.config.field.quality import Quality
 from gasledger.config.site import Site, load_site
 from gasledger.config.units import UNITS, Dimension
@@ -35,26 +27,10 @@ _SHOWN_IN: dict[Dimension, str] = {
 @json_option
 def check(site_path: Path, as_json: bool) -> None:
     """Validate a site file, and warn of what would not work well. It reaches no device."""
-    from gasledger.config.site import straight_length_warnings
-    from gasledger.service.notify.notifier import check_routes
-    from gasledger.service.refit.drift_watch import DEW_POINT_UNCHECKED
-    from gasledger.service.web.server import check_web
+    from gasledger.service.site_check import check_site
 
     site = load_site(site_path)
-    check_web(site)
-    warnings = [
-        f"meter '{meter}': {warning}"
-        for meter in site.file.meters
-        for warning in _design_warnings(site, meter)
-    ]
-    warnings += line_warnings(site.wiring) + straight_length_warnings(site) + check_routes(site)
-    notes = [
-        f"meter '{name}': {mapped}"
-        for name, meter in site.file.meters.items()
-        for mapped in check_composition(meter.gas.fractions(), meter.gas.spec())
-    ]
-    if any(m.gas.check_dew_point for m in site.file.meters.values()) and not dew_point_available():
-        notes.append(DEW_POINT_UNCHECKED)
+    warnings, notes = check_site(site)
     counts = {"meters": len(site.file.meters), "links": len(site.file.links)}
     if as_json:
         print_json({"ok": True, **counts, "warnings": warnings, "notes": notes})
@@ -99,23 +75,6 @@ def probe(site_path: Path, meter: str | None, as_json: bool) -> None:
         say("No input has a source.")
     if any(row["value"] is None for row in rows):
         raise click.exceptions.Exit(1)
-
-
-def _design_warnings(site: Site, meter: str) -> list[str]:
-    spec, gas = site.spec(meter), site.meter(meter).gas.fractions()
-    try:
-        drift = check_drift(spec, gas, gas, time.time())
-    except InputError as error:
-        raise InputError(f"{site.path}: meter '{meter}': {error}") from None
-    warnings = []
-    if flags := flag_names(kind_of(spec).design_point(spec, gas, None).flags):
-        warnings.append(f"at the design point it is flagged {', '.join(flags)}")
-    if drift.no_room:
-        warnings.append(
-            f"the calculation alone has {drift.calculation_uncertainty_pct:.2f} % of uncertainty "
-            f"and {spec.design.allowed_uncertainty_pct:g} % is allowed: no room for drift"
-        )
-    return warnings
 
 
 def _range_remark(site: Site, meter: str, name: str, value: float | None) -> str:

@@ -17,6 +17,7 @@ from gasledger.collector.files.options import (
     named_values,
 )
 from gasledger.config.errors import InputError
+from gasledger.service.calculations.drift import drift_row
 from gasledger.service.history.analyses import import_analyses
 from gasledger.service.web.access import Actor
 from gasledger.service.web.guard import UPLOAD_PATH
@@ -115,10 +116,7 @@ async def upload_analyses(
         added=result.added,
         replaced=result.replaced,
         repeated=result.repeated,
-        drift=[
-            DriftNow(time=ledger.site.iso_time(t), drift_pct=d.drift_pct, limit_pct=d.limit_pct)
-            for t, d in result.drifts
-        ],
+        drift=[DriftNow(**drift_row(ledger.site, *check)) for check in result.drifts],
         refit_required=result.refit_required,
         revision=revised.revision if revised else None,
         volume_change_m3=revised.volume if revised else None,

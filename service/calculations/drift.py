@@ -1,0 +1,40 @@
+"""A dry run of the drift check over a file of analyses."""
+
+from pathlib import Path
+from typing import Any
+
+from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.tables.analyses import read_analyses
+from gasledger.compute.refit.drift import Drift, check_drift
+from gasledger.config.site import Site
+
+from .gases import Note, checked_gas, sum_notes
+
+
+def dry_run(
+    site: Site, meter: str, file: Path, reading: ReadOptions, note: Note
+) -> list[dict[str, Any]]:
+    """It starts from the site file's gas, and takes each refit as loaded at once."""
+    spec, loaded = site.spec(meter), site.meter(meter).gas.fractions()
+    analyses = read_analyses(file, reading.or_zone(site.file.site.timezone))
+    notes, rows = analyses.notes + sum_notes(analyses.analyses), []
+    for row in analyses.analyses:
+        assert row.time is not None
+        gas, mapped = checked_gas(site, meter, row.fractions, row.where)
+        notes += mapped
+        found = check_drift(spec, loaded, gas, row.time / 1000)
+        loaded = gas if found.refit else loaded
+        rows.append(drift_row(site, row.time, found))
+    for text in dict.fromkeys(notes):
+        note(text)
+    return rows
+
+
+def drift_row(site: Site, time: int, found: Drift) -> dict[str, Any]:
+    return {
+        "time": site.iso_time(time),
+        "standard_flow_m3_h": found.standard_flow * 3600,
+        "drift_pct": found.drift_pct,
+        "limit_pct": found.limit_pct,
+        "refit": found.refit,
+    }

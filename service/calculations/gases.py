@@ -1,0 +1,108 @@
+"""The gas that a calculation is for: a file's newest analysis, or the meter's gas in force."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.tables.analyses import AnalysisRow, read_analyses
+from gasledger.compute.gas.composition import Composition, normalise
+from gasledger.compute.gas.properties import check_composition
+from gasledger.config.errors import InputError
+from gasledger.config.site import Site
+from gasledger.storage.database.store import Store, has_store
+from gasledger.storage.timeline.gas_in_force import GasInForce, gas_on_record
+
+Note = Callable[[str], None]  # hears what the user should know beside the result
+SUM_TOLERANCE_PCT = 1.0  # for an analysis that belongs to no meter
+_ROUNDED_SUM_PCT = 0.05
+_log = logging.getLogger(__name__)
+
+
+class NamedGas(NamedTuple):
+    composition: Composition
+    source: str
+
+
+def checked_gas(
+    site: Site, meter: str, fractions: Mapping[str, float], where: str
+) -> tuple[dict[str, float], list[str]]:
+    """An analysis normalised, with notes on components that the meter's model maps."""
+    gas = site.meter(meter).gas
+    try:
+        composition = normalise(fractions, gas.sum_tolerance)
+        return composition, check_composition(composition, gas.spec())
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def sum_notes(rows: Sequence[AnalysisRow]) -> list[str]:
+    return normalising_notes([row.fractions for row in rows])
+
+
+def normalising_notes(analyses: Sequence[Composition]) -> list[str]:
+    """A sum that is off by more than rounding may mean that a column is missing."""
+    excess = [100 * math.fsum(fractions.values()) - 100 for fractions in analyses]
+    off = [points for points in excess if abs(points) > _ROUNDED_SUM_PCT]
+    if not off:
+        return []
+    return [
+        f"Normalised: {len(off)} sum(s) other than 100 %, up to {100 + max(off, key=abs):.2f} %."
+    ]
+
+
+def newest_analysis(file: Path, reading: ReadOptions, note: Note = _log.warning) -> AnalysisRow:
+    found = read_analyses(file, reading.or_zone("UTC"), False)  # any zone gives the same order
+    *earlier, newest = found.analyses
+    if earlier and newest.time is None:
+        raise InputError(f"{file} holds several analyses, and no times to tell the newest by")
+    chosen = [f"Of {len(found.analyses)} analyses the newest is taken: {newest.where}."]
+    for text in found.notes + sum_notes([newest]) + chosen * bool(earlier):
+        note(text)
+    return newest
+
+
+def chosen_gas(
+    site: Site, meter: str, moment: int, file: Path | None, reading: ReadOptions, note: Note
+) -> GasInForce:
+    """The file's newest analysis, or else the gas in force. It creates no store."""
+    written = site.meter(meter).gas.fractions()
+    if file is not None:
+        row = newest_analysis(file, reading.or_zone(site.file.site.timezone), note)
+        composition, notes = checked_gas(site, meter, row.fractions, row.where)
+        for text in notes:
+            note(text)
+        return GasInForce(composition, analysis_value=row.calorific_value)
+    if not has_store(site.data_dir):
+        return GasInForce(written)
+    with closing(Store(site.data_dir)) as store, store.reading():
+        return gas_on_record(store, meter, moment, written)
+
+
+def meter_gas(
+    site: Site,
+    meter: str,
+    moment: int,
+    file: Path | None,
+    reading: ReadOptions,
+    note: Note = _log.warning,
+) -> NamedGas:
+    """The same, with words for where it comes from."""
+    return named(site, chosen_gas(site, meter, moment, file, reading, note), file)
+
+
+def gas_in_force(site: Site, meter: str, store: Store | None, moment: int) -> NamedGas:
+    """The same, from a store that is open."""
+    written = site.meter(meter).gas.fractions()
+    return named(
+        site, gas_on_record(store, meter, moment, written) if store else GasInForce(written)
+    )
+
+
+def named(site: Site, gas: GasInForce, file: Path | None = None) -> NamedGas:
+    if gas.analysis_time is not None:
+        return NamedGas(gas.composition, f"the analysis of {site.local_time(gas.analysis_time)}")
+    return NamedGas(gas.composition, f"the file {file.name}" if file else "the site file")

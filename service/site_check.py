@@ -1,0 +1,64 @@
+"""What a site file that loads may still have wrong. No device is reached."""
+
+import time
+from typing import NamedTuple
+
+from gasledger.compute.engine.kinds import kind_of
+from gasledger.compute.flags import flag_names
+from gasledger.compute.gas.dew_point import dew_point_available
+from gasledger.compute.gas.properties import check_composition
+from gasledger.compute.refit.drift import check_drift
+from gasledger.config.errors import InputError
+from gasledger.config.example_marks import marked_lines
+from gasledger.config.field.line_load import line_warnings
+from gasledger.config.site import Site, straight_length_warnings
+
+from .notify.notifier import check_routes
+from .refit.drift_watch import DEW_POINT_UNCHECKED
+from .web.server import check_web
+
+
+class Findings(NamedTuple):
+    warnings: list[str]
+    notes: list[str]
+
+
+def check_site(site: Site) -> Findings:
+    """InputError if the site could not run."""
+    check_web(site)
+    warnings = [
+        f"meter '{meter}': {warning}"
+        for meter in site.file.meters
+        for warning in _design_warnings(site, meter)
+    ]
+    warnings += line_warnings(site.wiring) + straight_length_warnings(site) + check_routes(site)
+    notes = [
+        f"meter '{name}': {mapped}"
+        for name, meter in site.file.meters.items()
+        for mapped in check_composition(meter.gas.fractions(), meter.gas.spec())
+    ]
+    if any(m.gas.check_dew_point for m in site.file.meters.values()) and not dew_point_available():
+        notes.append(DEW_POINT_UNCHECKED)
+    if marked := marked_lines(site.path):
+        notes.append(
+            f"{len(marked)} line(s) are still marked EXAMPLE, from line {marked[0]} on; replace or "
+            "confirm each value and delete its mark before you import or poll real data"
+        )
+    return Findings(warnings, notes)
+
+
+def _design_warnings(site: Site, meter: str) -> list[str]:
+    spec, gas = site.spec(meter), site.meter(meter).gas.fractions()
+    try:
+        drift = check_drift(spec, gas, gas, time.time())
+    except InputError as error:
+        raise InputError(f"{site.path}: meter '{meter}': {error}") from None
+    warnings = []
+    if flags := flag_names(kind_of(spec).design_point(spec, gas, None).flags):
+        warnings.append(f"at the design point it is flagged {', '.join(flags)}")
+    if drift.no_room:
+        warnings.append(
+            f"the calculation alone has {drift.calculation_uncertainty_pct:.2f} % of uncertainty "
+            f"and {spec.design.allowed_uncertainty_pct:g} % is allowed: no room for drift"
+        )
+    return warnings

@@ -1,5 +1,7 @@
 """A device: a Modbus unit whose register map is a profile."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -8,8 +10,8 @@ from pydantic import Field, field_validator
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.parsing.base import Duration, Pause, Section
 
-from .links import RegisterGap, RegisterLimit
-from .registers import UnitId
+from .profile import Profile
+from .registers import RegisterGap, RegisterLimit, UnitId
 
 
 class Device(Section):
@@ -40,3 +42,20 @@ class Device(Section):
         except (KeyError, ValueError, OSError):
             hint = suggestion(str(name), sorted(available_timezones()))
             raise InputError(f"'{name}' is not a time zone; {hint}") from None
+
+
+@dataclass(frozen=True)
+class WiredDevice:
+    name: str
+    settings: Device
+    profile: Profile
+    zone: ZoneInfo
+    meter: str | None  # whose flow computer it is
+    is_chromatograph: bool  # some meter takes its analyses
+
+
+def devices_by_link(devices: Mapping[str, WiredDevice]) -> dict[str, list[WiredDevice]]:
+    grouped: dict[str, list[WiredDevice]] = {}
+    for device in devices.values():
+        grouped.setdefault(device.settings.link, []).append(device)
+    return grouped

@@ -11,6 +11,9 @@ from gasledger.config.parsing.base import Mistake, Section, quantity
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 UnitId = Annotated[int, Field(ge=0, le=255)]
+MOST_REGISTERS = 125  # in one reply
+RegisterLimit = Annotated[int, Field(ge=4, le=MOST_REGISTERS)]
+RegisterGap = Annotated[int, Field(ge=0, le=MOST_REGISTERS)]
 Table = Literal["holding", "input"]
 NumberType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]

@@ -1,79 +1,80 @@
-"""Where one input of a meter comes from."""
+"""Reads a source in the form that its keys show: a protocol's own, or a device's point."""
 
-import re
-from typing import Any, Literal, Self
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, SerializeAsAny
 
 from gasledger.config.parsing.base import Mistake
 
-from .registers import Register, UnitId
-
-# What a source may say for itself when its profile gives the rest.
-OWN_CONVERSION = frozenset({"unit", "scale", "offset", "sentinels", "rollover"})
-_PROFILE_KEYS = OWN_CONVERSION | {"device", "point"}
-_HART_KEYS = frozenset({"link", "hart_address", "variable", "unit", "rollover"})
-_MODBUS_KEYS = frozenset(Register.model_fields) | {"link", "unit_id"}
-_LONG_ADDRESS = re.compile(r"[0-9A-Fa-f]{10}")
-_VARIABLES = ("pv", "sv", "tv", "qv")
+from .device_points import DeviceSource
+from .protocols.interface import FieldProtocol, SourceSettings
+from .protocols.keys import refuse_foreign_keys, refuse_unknown_keys
+from .protocols.table import PROTOCOLS
+from .stand_in import StandIn
 
 
-class Source(Register):
-    """A register on a Modbus link, a point of a device's profile, or a HART variable."""
+class _SourceForm(NamedTuple):
+    model: type[SourceSettings]
+    keys: frozenset[str]
+    marks: frozenset[str]  # the keys that no earlier form has
 
-    link: str = ""
-    unit_id: UnitId = 1
+
+@cache
+def _forms(protocols: tuple[FieldProtocol, ...]) -> list[_SourceForm]:
+    forms: list[_SourceForm] = []
+    models = [protocol.source for protocol in protocols]
+    models.append(DeviceSource)
+    for model in dict.fromkeys(models):
+        keys = frozenset(model.own_keys())
+        forms.append(_SourceForm(model, keys, keys.difference(*(form.keys for form in forms))))
+    return forms
+
+
+def _read_source(written: Any) -> Any:
+    """The last form with a mark is taken, so a new protocol never claims an older one's source."""
+    if not isinstance(written, dict):
+        return written
+    forms = _forms(tuple(PROTOCOLS.values()))
+    model, keys, _ = next((f for f in forms[::-1] if not f.marks.isdisjoint(written)), forms[0])
+    if foreign := written.keys() - keys:
+        others = [key for form in forms for key in form.model.own_keys()]
+        refuse_unknown_keys(written, model.own_keys() + others)
+        refuse_foreign_keys(foreign, model.called)
+    for key in model.needs:
+        if written.get(key) in (None, ""):
+            raise Mistake((), f"'{key}' is missing; {model.called} needs {', '.join(model.needs)}")
+    return model.model_validate(written)
+
+
+AnySource = Annotated[SerializeAsAny[SourceSettings], BeforeValidator(_read_source)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(StandIn):
+    """A source of any form, from its keys."""
+
+    stands_for = AnySource
+
+    table: str = "holding"
     address: int = 0
-
+    type: str = "float32"
+    order: str = "ABCD"
+    enron: bool = False
+    straddle: bool = False
+    unit: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    sentinels: Any = None
+    status: Any = None
+    rollover: Any = None
+    link: str = ""
+    unit_id: int = 1
     device: str = ""
     point: str = ""
-
     hart_address: int | str | None = None
-    variable: int | Literal["pv", "sv", "tv", "qv"] = "pv"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_form(cls, written: Any) -> Any:
-        if not isinstance(written, dict):
-            return written
-        if "device" in written or "point" in written:
-            form, allowed, needed = "a device's point", _PROFILE_KEYS, ["device", "point"]
-        elif "hart_address" in written or "variable" in written:
-            form, allowed, needed = "a HART variable", _HART_KEYS, ["link", "hart_address"]
-        else:
-            form, allowed, needed = "a register", _MODBUS_KEYS, ["link", "address", "type", "unit"]
-        known = cls.model_fields.keys()
-        if written.keys() - known:
-            return written  # the check for unknown keys has the better message
-        for key in sorted(written.keys() - allowed):
-            raise Mistake((key,), f"'{key}' does not apply to {form}; remove it")
-        for key in needed:
-            if written.get(key) in (None, ""):
-                raise Mistake((), f"'{key}' is missing; {form} needs {', '.join(needed)}")
-        return _checked_hart(written) if "hart_address" in written else written
-
-    @model_validator(mode="after")
-    def _check_address(self) -> Self:
-        if self.address < 0:
-            raise Mistake(("address",), "addresses are those on the wire, from 0 to 65535")
-        return self
+    variable: int | str = "pv"
 
 
-def _checked_hart(written: dict[str, Any]) -> dict[str, Any]:
-    address, variable = written["hart_address"], str(written.get("variable", "pv")).lower()
-    text = re.sub(r"[ :-]", "", address) if isinstance(address, str) else ""
-    if _LONG_ADDRESS.fullmatch(text):
-        address = text.upper()
-    elif re.fullmatch(r"[0-9]{1,2}", str(address)) and int(address) <= 63:
-        address = int(address)
-    else:
-        raise Mistake(
-            ("hart_address",),
-            "expected a polling address from 0 to 63, "
-            'or the five bytes of a unique address in quotes, such as "26 4E 00 00 D2"',
-        )
-    if variable in _VARIABLES:
-        return written | {"hart_address": address, "variable": variable}
-    if re.fullmatch(r"[0-9]{1,3}", variable) and int(variable) <= 249:
-        return written | {"hart_address": address, "variable": int(variable)}
-    raise Mistake(("variable",), "expected pv, sv, tv, qv, or a device variable code up to 249")
+Source.register(SourceSettings)

@@ -8,8 +8,8 @@ from gasledger.config.field.devices import Device
 from gasledger.config.field.line_load import line_loads, line_warnings
 from gasledger.config.field.links import Link
 from gasledger.config.field.profile import SHIPPED, Profile, load_profile
+from gasledger.config.field.protocols.modbus.requests import Limits, plan_requests
 from gasledger.config.field.registers import Register
-from gasledger.config.field.requests import Limits, plan_requests
 from gasledger.config.field.sources import Source
 from gasledger.config.parsing.base import Mistake
 from gasledger.config.parsing.yaml_file import load_model

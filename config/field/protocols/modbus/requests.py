@@ -1,11 +1,12 @@
 """Which Modbus requests fetch a set of registers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from .links import Link
-from .registers import Register, Table
-from .wiring import WiredDevice
+from gasledger.config.field.devices import WiredDevice
+from gasledger.config.field.registers import Register, Table
+
+from .link import ModbusLink
 
 
 class RegisterSpan(NamedTuple):
@@ -39,7 +40,7 @@ class Limits(NamedTuple):
 class LinkLimits:
     """The request limits of each unit on a link; the strictest hold where devices share one."""
 
-    def __init__(self, link: Link, devices: Iterable[WiredDevice]) -> None:
+    def __init__(self, link: ModbusLink, devices: Iterable[WiredDevice]) -> None:
         self._default = Limits(link.max_registers, link.max_gap, link.pause)
         self._units: dict[int, Limits] = {}
         for device in (wired.settings for wired in devices):
@@ -57,13 +58,6 @@ class LinkLimits:
 
     def __getitem__(self, unit_id: int) -> Limits:
         return self._units.get(unit_id, self._default)
-
-
-def devices_by_link(devices: Mapping[str, WiredDevice]) -> dict[str, list[WiredDevice]]:
-    grouped: dict[str, list[WiredDevice]] = {}
-    for device in devices.values():
-        grouped.setdefault(device.settings.link, []).append(device)
-    return grouped
 
 
 def spans_of(register: Register) -> list[RegisterSpan]:

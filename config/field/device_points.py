@@ -1,0 +1,53 @@
+"""Sources that name a point of a device's profile, and the registers that they stand for."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import ValidationError, model_validator
+
+from gasledger.config.parsing.base import Mistake
+
+from .devices import Device
+from .profile import Profile
+from .protocols.interface import SourceSettings
+from .protocols.modbus.source import RegisterSource
+from .references import look_up
+from .registers import Register
+
+# What a source may say for itself when its profile gives the rest.
+OWN_CONVERSION = frozenset({"unit", "scale", "offset", "sentinels", "rollover"})
+
+
+class DeviceSource(SourceSettings):
+    called = "a device's point"
+    needs = ("device", "point")
+    withheld = frozenset({"link"})
+
+    device: str
+    point: str
+    scale: float = 1.0
+    offset: float = 0.0
+    sentinels: tuple[float, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check_coding(self) -> Self:
+        if self.scale != 1 or self.sentinels:
+            Register(address=0, scale=self.scale, sentinels=self.sentinels)
+        return self
+
+    def resolved(
+        self, devices: Mapping[str, Device], profiles: Mapping[str, Profile]
+    ) -> SourceSettings:
+        """The source as it would be written without a profile."""
+        device = look_up(devices, self.device, "device", ("device",))
+        register = look_up(profiles[self.device].points, self.point, "point", ("point",))
+        own = {key: getattr(self, key) for key in self.model_fields_set & OWN_CONVERSION}
+        if "sentinels" in own:
+            try:
+                Register(address=0, type=register.type, sentinels=self.sentinels)
+            except ValidationError:
+                raise Mistake(("sentinels",), f"these cannot stand in a {register.type}") from None
+        keys = vars(register) | own | {"link": device.link, "unit_id": device.unit_id}
+        if keys["unit"] is None:
+            raise Mistake((), f"the profile gives no unit for '{self.point}'; add 'unit' here")
+        return RegisterSource.model_construct(None, **keys)

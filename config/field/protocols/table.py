@@ -1,0 +1,19 @@
+"""The protocols. A new one is a file like hart.py, a driver in `collector`, and a line here."""
+
+from .hart import HartLink, HartSource
+from .interface import FieldProtocol
+from .modbus.line_time import modbus_load
+from .modbus.link import ModbusLink
+from .modbus.source import RegisterSource
+
+_MODBUS = FieldProtocol(
+    ModbusLink, RegisterSource, "gasledger.collector.modbus.driver:ModbusDriver", modbus_load
+)
+
+PROTOCOLS: dict[str, FieldProtocol] = {
+    "modbus-tcp": _MODBUS,
+    "modbus-rtu-over-tcp": _MODBUS,
+    "modbus-rtu": _MODBUS,
+    "modbus-ascii": _MODBUS,
+    "hart-ip": FieldProtocol(HartLink, HartSource, "gasledger.collector.hart.driver:HartDriver"),
+}

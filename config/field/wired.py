@@ -1,0 +1,74 @@
+"""The field side of a site file with every reference resolved and every unit checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from gasledger.config.units import Dimension, Unit
+
+from .devices import WiredDevice
+from .protocols.interface import LinkSettings, SourceSettings
+
+_Form = TypeVar("_Form")
+
+
+@dataclass(frozen=True)
+class Point:
+    """One input of one meter."""
+
+    input: str
+    link: str
+    unit_id: int
+    register: SourceSettings  # the source, in the form of the link's protocol
+    dimension: Dimension
+    conversion: Unit  # from the number that the driver reads to a reading
+
+    @property
+    def label(self) -> str:
+        return f"{self.link} {self.register.label}"
+
+    def source_as(self, form: type[_Form]) -> _Form:
+        """For a protocol's own code, which knows the form of its sources."""
+        assert isinstance(self.register, form)
+        return self.register
+
+
+@dataclass(frozen=True)
+class WiredMeter:
+    poll_interval: float
+    points: tuple[Point, ...]
+    flow_computer: str | None
+    chromatograph: str | None
+
+
+@dataclass(frozen=True)
+class Wiring:
+    links: Mapping[str, LinkSettings]
+    devices: Mapping[str, WiredDevice]
+    meters: Mapping[str, WiredMeter]
+
+    def links_of(self, meter: str) -> set[str]:
+        return {point.link for point in self.meters[meter].points}
+
+    def inputs_of(self, meter: str) -> set[str]:
+        return {point.input for point in self.meters[meter].points}
+
+    def flow_computer_of(self, meter: str) -> WiredDevice | None:
+        name = self.meters[meter].flow_computer
+        return None if name is None else self.devices[name]
+
+    def can_read_coefficients(self, meter: str) -> bool:
+        device = self.flow_computer_of(meter)
+        return device is not None and device.profile.coefficients is not None
+
+    def can_write_coefficients(self, meter: str) -> bool:
+        device = self.flow_computer_of(meter)
+        return device is not None and "coefficients" in device.settings.allow_writes
+
+    def rollover(self, meter: str) -> float | None:
+        """The volume in m³ at which the meter's device_total wraps, if it does."""
+        for point in self.meters[meter].points:
+            if point.input == "device_total":
+                span = point.register.counter_span
+                return point.register.rollover or (span and span * abs(point.conversion.factor))
+        return None

@@ -19,7 +19,7 @@ from gasledger.compute.spec import MeterSpec, ReferenceConditions
 from .alarm_kinds import KINDS, AlarmKind, Tuning, known_kinds
 from .errors import InputError, suggestion
 from .field.devices import Device
-from .field.links import Link
+from .field.links import AnyLink
 from .field.wiring import MeterWiring, Wiring, build_wiring
 from .influx import Influx
 from .meter.meter import Meter
@@ -94,7 +94,7 @@ class SiteFile(Section):
     web: Web = Web()
     alarms: Annotated[dict[str, Tuning], known_kinds] = Field(default_factory=dict)
     notifications: dict[Identifier, Route] = Field(default_factory=dict)
-    links: dict[Identifier, Link] = Field(default_factory=dict)
+    links: dict[Identifier, AnyLink] = Field(default_factory=dict)
     devices: dict[Identifier, Device] = Field(default_factory=dict)
     templates: None = None  # expanded before validation; listed for the hint on a misspelling
     meters: Annotated[dict[Identifier, Meter], Field(min_length=1)]

@@ -6,7 +6,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gasledger.compute import spec
 from gasledger.config.errors import InputError
-from gasledger.config.field.sources import Source
+from gasledger.config.field.protocols.interface import SourceSettings
+from gasledger.config.field.sources import AnySource
 from gasledger.config.parsing.base import (
     Duration,
     Mistake,
@@ -46,7 +47,7 @@ class StageSection(Section):
 
 
 class SourceOnly(Section):
-    source: Source
+    source: AnySource
 
 
 class TransmitterSection(Section):
@@ -54,7 +55,7 @@ class TransmitterSection(Section):
     accuracy: Annotated[tuple[float, bool], _accuracy("pressure")]
     stages: tuple[StageSection, ...] = ()
     frozen_after: Duration | None = None
-    source: Source | None = None  # none for a meter whose samples are only imported
+    source: AnySource | None = None  # none for a meter whose samples are only imported
 
     def spec(self) -> spec.Transmitter:
         (low, high), (limit, of_range) = self.range, self.accuracy
@@ -118,7 +119,7 @@ class InputsSection(Section):
             raise Mistake(("dp_low", "range"), "must end below the range of 'dp'; swap the two?")
         return self
 
-    def sources(self) -> dict[str, Source]:
+    def sources(self) -> dict[str, SourceSettings]:
         return {name: entry.source for name, entry in self if entry and entry.source}
 
     def spec(self, smoothing: float) -> spec.Instruments:

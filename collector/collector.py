@@ -7,15 +7,15 @@ from collections.abc import Iterable
 from itertools import product
 
 from gasledger.config.errors import InputError, suggestion
-from gasledger.config.field.requests import devices_by_link
+from gasledger.config.field.devices import devices_by_link
 from gasledger.config.field.wiring import WiredDevice, WiredMeter, Wiring
 
 from .assembly import MeterAssembly
 from .devices.coefficient_registers import CoefficientStore, CoefficientValues, DownloadResult
 from .devices.device_access import DeviceAccess
 from .devices.periodic_jobs import JOBS, start_slow_jobs
+from .driver import RequestFailed
 from .link_runner import LinkRunner
-from .modbus.frames import ModbusError
 from .readings import LinkHealth, Recorder
 
 # Links start their polls at one of these steps of a second. Links that share a step share
@@ -61,7 +61,7 @@ class Collector:
         async with self._coefficient_turns[meter]:
             try:
                 return await self._coefficient_store(meter, insist=False).read()
-            except ModbusError as error:
+            except RequestFailed as error:
                 raise InputError(f"the coefficients of '{meter}' cannot be read: {error}") from None
 
     async def write_coefficients(self, meter: str, values: CoefficientValues) -> DownloadResult:

@@ -1,19 +1,30 @@
-"""What the poll loop needs of a protocol."""
+"""What the poll loop needs of a protocol, and how the table of protocols leads to it."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from pkgutil import resolve_name
 from typing import Protocol
 
+from gasledger.config.field.devices import WiredDevice
+from gasledger.config.field.protocols.interface import LinkSettings
+from gasledger.config.field.protocols.table import PROTOCOLS
 from gasledger.config.field.quality import Quality
 from gasledger.config.field.wiring import Point
 
 # Value (NaN if there is none), quality, cause, and what the device sent.
 # A plain tuple, since thousands are made each second.
-PointValue = tuple[float, Quality, str, bytes | str]
-Poll = Callable[[], Awaitable[list[PointValue]]]
+UntimedValue = tuple[float, Quality, str, bytes | str]
+# The same, and the value's own time in Unix milliseconds. value_age.py says what follows from it.
+TimedValue = tuple[float, Quality, str, bytes | str, int]
+PointValue = UntimedValue | TimedValue
+Poll = Callable[[], Awaitable[Sequence[PointValue]]]
+
+
+class RequestFailed(Exception):
+    """A request between polls gave no data."""
 
 
 class Driver(Protocol):
-    """One link. Its caller runs one poll at a time."""
+    """One link, made from its settings alone. Its caller runs one poll at a time."""
 
     @property
     def connected(self) -> bool: ...
@@ -25,3 +36,19 @@ class Driver(Protocol):
         """A poll that gives a sample for each point and never raises for a fault in the field."""
 
     async def close(self) -> None: ...
+
+    # A driver that subclasses this one need not have the rest.
+
+    def set_devices(self, devices: Iterable[WiredDevice]) -> None:
+        """The link's devices. Called whenever its polls are about to be prepared anew."""
+        return
+
+    def raw_text(self, point: Point, raw: bytes | str) -> str:
+        """What the device sent, as `probe` shows it."""
+        return raw if isinstance(raw, str) else raw.hex(" ").upper()
+
+
+def open_driver(link: LinkSettings, devices: Sequence[WiredDevice]) -> Driver:
+    driver: Driver = resolve_name(PROTOCOLS[link.protocol].driver)(link)
+    driver.set_devices(devices)
+    return driver

@@ -9,15 +9,12 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from time import time_ns
 
-from gasledger.config.field.links import Link
+from gasledger.config.field.protocols.interface import LinkSettings
 from gasledger.config.field.quality import INPUTS
 from gasledger.config.field.wiring import WiredDevice
 
 from .assembly import MeterAssembly
-from .driver import Driver, Poll
-from .hart.driver import HartDriver
-from .modbus.driver import ModbusDriver
-from .modbus.frames import LinkDown
+from .driver import Poll, RequestFailed, open_driver
 from .readings import LinkHealth
 
 _log = logging.getLogger(__name__)
@@ -27,12 +24,8 @@ _ERRAND_INTERVAL = 1.0
 _Errand = tuple[Callable[[], Awaitable[bytes]], asyncio.Future[bytes]]
 
 
-def open_driver(link: Link, devices: Sequence[WiredDevice]) -> Driver:
-    if link.protocol == "hart-ip":
-        return HartDriver(link)
-    driver = ModbusDriver(link)
-    driver.set_devices(devices)
-    return driver
+class LinkClosed(RequestFailed):
+    """The link's task has ended."""
 
 
 @dataclass(slots=True)
@@ -51,7 +44,7 @@ class _Share:
 
 
 class LinkRunner:
-    def __init__(self, name: str, link: Link) -> None:
+    def __init__(self, name: str, link: LinkSettings) -> None:
         self.name, self.link = name, link
         self.driver = open_driver(link, ())
         self._loop = asyncio.get_running_loop()
@@ -68,8 +61,7 @@ class LinkRunner:
         self, assemblies: Sequence[MeterAssembly], devices: Sequence[WiredDevice], now: float
     ) -> None:
         """Replace the meters. Those that stay keep their place in time."""
-        if isinstance(self.driver, ModbusDriver):
-            self.driver.set_devices(devices)
+        self.driver.set_devices(devices)
         ticks = {(old.assembly.name, old.assembly.origin): old.tick for old in self._shares}
         self._shares = []
         for assembly in assemblies:
@@ -86,7 +78,7 @@ class LinkRunner:
     async def between_polls(self, exchange: Callable[[], Awaitable[bytes]], urgent: bool) -> bytes:
         """Run one request when no poll is due or, if urgent, before all else."""
         if self._task.done():
-            raise LinkDown(f"link '{self.name}' is closed")
+            raise LinkClosed(f"link '{self.name}' is closed")
         result: asyncio.Future[bytes] = self._loop.create_future()
         (self._urgent if urgent else self._errands).append((exchange, result))
         self._wake()
@@ -111,7 +103,7 @@ class LinkRunner:
         await asyncio.wait([self._task])
         for _, result in self._errands + self._urgent:
             if not result.done():
-                result.set_exception(LinkDown(f"link '{self.name}' is closed"))
+                result.set_exception(LinkClosed(f"link '{self.name}' is closed"))
         await self.driver.close()
 
     async def _run(self) -> None:

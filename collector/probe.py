@@ -4,14 +4,14 @@ import asyncio
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from time import monotonic, time_ns
 
+from gasledger.config.field.devices import devices_by_link
 from gasledger.config.field.quality import Quality
-from gasledger.config.field.requests import devices_by_link
 from gasledger.config.field.wiring import Point, Wiring
 
-from .driver import PointValue
-from .link_runner import open_driver
-from .modbus.decoding import decode_number
+from .driver import Driver, PointValue, open_driver
+from .value_age import AgeCheck
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,11 @@ class ProbeResult:
     meter: str
     input: str
     source: str
-    raw: str  # the number as sent, and for Modbus its registers in hexadecimal
+    raw: str  # what was sent, in the driver's words
     value: float | None  # in SI units
     quality: Quality
     error: str
+    time: int | None = None  # the value's own, if it brings one
 
 
 async def probe(wiring: Wiring) -> list[ProbeResult]:
@@ -32,31 +33,33 @@ async def probe(wiring: Wiring) -> list[ProbeResult]:
         for point in meter.points:
             on_link[point.link][name].append(point)
     devices = devices_by_link(wiring.devices)
-    samples: dict[tuple[str, str], PointValue] = {}
+    results: dict[tuple[str, str], ProbeResult] = {}
 
     async def read_link(link: str) -> None:
         driver = open_driver(wiring.links[link], devices.get(link, ()))
         try:
             polls = [driver.prepare(points) for points in on_link[link].values()]
             for (name, points), poll in zip(on_link[link].items(), polls, strict=True):
-                keys = [(name, point.input) for point in points]
-                samples.update(zip(keys, await poll(), strict=True))
+                for point, sample in zip(points, await poll(), strict=True):
+                    results[name, point.input] = _result(name, point, sample, driver)
         finally:
             await driver.close()
 
     await asyncio.gather(*map(read_link, on_link))
     return [
-        _result(name, point, samples[name, point.input])
+        results[name, point.input]
         for name, meter in wiring.meters.items()
         for point in meter.points
     ]
 
 
-def _result(meter: str, point: Point, sample: PointValue) -> ProbeResult:
+def _result(meter: str, point: Point, sample: PointValue, driver: Driver) -> ProbeResult:
+    time = None
+    if len(sample) == 5:
+        time = sample[4]
+        age = AgeCheck(point.register.age_limit)
+        sample = age.judge(sample, time_ns() // 1_000_000, monotonic())
     value, quality, error, raw = sample
-    if isinstance(raw, bytes):
-        digits = 7 if point.register.type == "float32" else 15
-        words = raw.hex(" ", 2).upper()
-        raw = f"{decode_number(point.register, raw):.{digits}g} [{words}]" if raw else ""
     known = None if math.isnan(value) else value
-    return ProbeResult(meter, point.input, point.label, raw, known, quality, error)
+    sent = driver.raw_text(point, raw)
+    return ProbeResult(meter, point.input, point.label, sent, known, quality, error, time)

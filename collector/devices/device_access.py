@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from gasledger.collector.link_runner import LinkRunner
+from gasledger.collector.link_runner import LinkClosed, LinkRunner
 from gasledger.collector.modbus.decoding import ReadPlan
 from gasledger.collector.modbus.driver import ModbusDriver
-from gasledger.collector.modbus.frames import NoReply, Request
+from gasledger.collector.modbus.frames import LinkDown, NoReply, Request
 from gasledger.config.field.quality import Quality
 from gasledger.config.field.registers import Register
 from gasledger.config.field.wiring import WiredDevice
@@ -37,7 +37,10 @@ class DeviceAccess:
                 raise NoReply(cause)
             return await self._driver.ask(self._unit_id, request)
 
-        return await self._runner.between_polls(exchange, urgent=self._insist)
+        try:
+            return await self._runner.between_polls(exchange, urgent=self._insist)
+        except LinkClosed as error:
+            raise LinkDown(str(error)) from None
 
     async def numbers(self, registers: Sequence[Register]) -> list[float]:
         """Their scaled values. Raises ModbusError, or BadData if one of them has none."""

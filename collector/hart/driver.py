@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 
-from gasledger.collector.driver import PointValue, Poll
-from gasledger.config.field.links import Link
-from gasledger.config.field.sources import Source
+from gasledger.collector.driver import Driver, PointValue, Poll
+from gasledger.config.field.protocols.hart import HartLink, HartSource
 from gasledger.config.field.wiring import Point
 
 from .client import HartSession
 from .poll import HartAddress, HartPoint, HartPoller
 
 
-class HartDriver:
-    def __init__(self, link: Link) -> None:
+class HartDriver(Driver):
+    def __init__(self, link: HartLink) -> None:
         self._session = HartSession(link.host, link.port, link.transport, link.timeout)
         self._poller = HartPoller(self._session)
 
@@ -39,7 +38,6 @@ class HartDriver:
 
 
 def _hart_point(point: Point) -> HartPoint:
-    source = point.register
-    assert isinstance(source, Source) and source.hart_address is not None
+    source = point.source_as(HartSource)
     address = HartAddress(source.hart_address)
     return HartPoint(address, source.variable, point.dimension, source.unit)

@@ -10,7 +10,7 @@ from typing import cast
 
 from pymodbus.transport.serialtransport import SerialTransport
 
-from gasledger.config.field.links import Link
+from gasledger.config.field.protocols.modbus.link import ModbusLink
 
 from .frames import Framing, LinkDown, LinkLost, NoReply, Request
 
@@ -22,7 +22,7 @@ _TIMEOUTS_TO_REOPEN = 3
 class _Wire(asyncio.BufferedProtocol):
     """One opening of the link."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: ModbusLink) -> None:
         self.transport: asyncio.Transport | None = None
         self.has_answered = False
         self._link = link
@@ -109,7 +109,7 @@ class _Wire(asyncio.BufferedProtocol):
 
 
 class ModbusConnection:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: ModbusLink) -> None:
         self._link = link
         self._loop = asyncio.get_running_loop()
         self._wire: _Wire | None = None

@@ -5,10 +5,15 @@ from collections.abc import Sequence
 from functools import cache
 from math import isfinite, nan
 
-from gasledger.collector.driver import PointValue
+from gasledger.collector.driver import UntimedValue
+from gasledger.config.field.protocols.modbus.requests import (
+    Limits,
+    RegisterSpan,
+    plan_requests,
+    spans_of,
+)
 from gasledger.config.field.quality import Quality
 from gasledger.config.field.registers import STRUCT_CODES, NumberType, Register
-from gasledger.config.field.requests import Limits, RegisterSpan, plan_requests, spans_of
 from gasledger.config.units import Unit
 
 from .frames import ModbusError, read_span
@@ -66,7 +71,7 @@ class _Field:
         self._sentinels = _sentinel_bytes(register.type, register.sentinels)
         self._factor, self._offset = conversion.factor, conversion.offset
 
-    def decode(self, replies: Sequence[bytes | ModbusError]) -> PointValue:
+    def decode(self, replies: Sequence[bytes | ModbusError]) -> UntimedValue:
         reply = replies[self._reply]
         if not isinstance(reply, bytes):
             return nan, reply.quality, str(reply), b""
@@ -108,5 +113,5 @@ class ReadPlan:
         self.requests = [read_span(span) for span in spans]
         self._fields = [_Field(register, conversion, spans) for register, conversion in wanted]
 
-    def decode(self, replies: Sequence[bytes | ModbusError]) -> list[PointValue]:
+    def decode(self, replies: Sequence[bytes | ModbusError]) -> list[UntimedValue]:
         return [field.decode(replies) for field in self._fields]

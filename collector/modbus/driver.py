@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
-from gasledger.collector.driver import PointValue, Poll
-from gasledger.config.field.links import Link
-from gasledger.config.field.requests import LinkLimits, RegisterSpan
+from gasledger.collector.driver import Driver, PointValue, Poll, UntimedValue
+from gasledger.config.field.protocols.modbus.link import ModbusLink
+from gasledger.config.field.protocols.modbus.requests import LinkLimits, RegisterSpan
+from gasledger.config.field.registers import Register
 from gasledger.config.field.wiring import Point, WiredDevice
 
 from .connection import ModbusConnection
-from .decoding import ReadPlan
+from .decoding import ReadPlan, decode_number
 from .frames import LinkDown, LinkLost, ModbusError, NoReply, Refused, Request, reply_data
 from .late_replies import LateReplies
 
@@ -34,8 +35,8 @@ class _Unit:
     late: LateReplies | None = None
 
 
-class ModbusDriver:
-    def __init__(self, link: Link) -> None:
+class ModbusDriver(Driver):
+    def __init__(self, link: ModbusLink) -> None:
         self.link = link
         self.limits = LinkLimits(link, ())
         self._connection = ModbusConnection(link)
@@ -76,6 +77,13 @@ class ModbusDriver:
 
         return poll_each
 
+    def raw_text(self, point: Point, raw: bytes | str) -> str:
+        if not raw or isinstance(raw, str):
+            return ""
+        register = point.source_as(Register)
+        digits = 7 if register.type == "float32" else 15
+        return f"{decode_number(register, raw):.{digits}g} [{raw.hex(' ', 2).upper()}]"
+
     def silence(self, unit_id: int) -> str:
         """Why the unit's last poll had no answer; empty if it had one."""
         unit = self._unit(unit_id)
@@ -104,11 +112,11 @@ class ModbusDriver:
     def _unit_poll(self, unit_id: int, points: list[Point]) -> Poll:
         unit = self._unit(unit_id)
         unit.is_polled = True
-        wanted = [(point.register, point.conversion) for point in points]
+        wanted = [(point.source_as(Register), point.conversion) for point in points]
         merged = plan = ReadPlan(wanted, self.limits[unit_id])
         split_until = 0.0
 
-        async def poll() -> list[PointValue]:
+        async def poll() -> list[UntimedValue]:
             nonlocal plan, split_until
             if plan is not merged and monotonic() > split_until:
                 plan = merged

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from gasledger.collector.driver import RequestFailed
+from gasledger.config.field.protocols.modbus.requests import RegisterSpan
 from gasledger.config.field.quality import Quality
-from gasledger.config.field.requests import RegisterSpan
 
 READ_FUNCTIONS = {"holding": 3, "input": 4}
 EVENT_SIZE = 20
@@ -27,7 +28,7 @@ _EXCEPTIONS = {
 }
 
 
-class ModbusError(Exception):
+class ModbusError(RequestFailed):
     """A request gave no data."""
 
     quality = Quality.NO_REPLY

@@ -7,7 +7,7 @@ of a length that no outstanding reply has. Once the marker is answered, nothing 
 
 from itertools import count
 
-from gasledger.config.field.requests import RegisterSpan
+from gasledger.config.field.protocols.modbus.requests import RegisterSpan
 
 from .frames import EVENT_SIZE, READ_FUNCTIONS, Request, read_span
 

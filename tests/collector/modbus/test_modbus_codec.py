@@ -16,9 +16,9 @@ from gasledger.collector.devices.events import decode_event
 from gasledger.collector.modbus import frames
 from gasledger.collector.modbus.decoding import ReadPlan
 from gasledger.collector.probe import probe
+from gasledger.config.field.protocols.modbus.requests import Limits, RegisterSpan
 from gasledger.config.field.quality import Quality
 from gasledger.config.field.registers import STRUCT_CODES, Register
-from gasledger.config.field.requests import Limits, RegisterSpan
 from gasledger.config.units import Unit
 from support.field import PROTOCOLS, flow_computer, in_loop, link, meter, wire
 

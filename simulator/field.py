@@ -3,13 +3,17 @@
 import asyncio
 import math
 from collections.abc import Mapping
+from typing import cast
 
 from gasledger.config.errors import InputError
 from gasledger.config.field.coefficient_values import CoefficientValues
 from gasledger.config.field.links import Link
 from gasledger.config.field.profile import Period
-from gasledger.config.field.sources import Source
-from gasledger.config.field.wiring import Point, Wiring
+from gasledger.config.field.protocols.hart import HartLink, HartSource
+from gasledger.config.field.protocols.interface import LinkSettings
+from gasledger.config.field.protocols.modbus.link import ModbusLink
+from gasledger.config.field.registers import Register
+from gasledger.config.field.wiring import Wiring
 from gasledger.config.web import is_loopback
 
 from .hart_gateway import HartGateway
@@ -48,7 +52,7 @@ class SimulatedField:
         for name, points in self._points.items():
             self.set_inputs(name, dict.fromkeys(points, math.nan))
             for key, point in points.items():
-                if point.register.status:
+                if isinstance(point.register, Register) and point.register.status:
                     self.set_status(name, key, point.register.status.good[0])
 
     async def start(self) -> None:
@@ -86,10 +90,10 @@ class SimulatedField:
 
     def transmitter(self, meter: str, input_name: str) -> HartTransmitter:
         point = self._points[meter][input_name]
-        source, gateway = point.register, self.links[point.link]
+        gateway = self.links[point.link]
         if not isinstance(gateway, HartGateway):
             raise InputError(f"{input_name} of '{meter}' is not on a HART link")
-        assert isinstance(source, Source) and source.hart_address is not None
+        source = point.source_as(HartSource)
         key = (point.link, source.hart_address)
         if key not in self._transmitters:
             self._transmitters[key] = gateway.add_transmitter(source.hart_address)
@@ -105,19 +109,21 @@ class SimulatedField:
             if source.rollover:
                 value %= source.rollover
             number = point.conversion.from_si(value)
-            if isinstance(source, Source) and source.hart_address is not None:
+            if isinstance(source, HartSource):
                 unit = source.unit or _HART_UNITS.get(point.dimension, "")
                 self.transmitter(meter, name).set(source.variable, number, unit)
             else:
-                self.unit(point.link, point.unit_id).put(source, _storable(number, point))
+                register = point.source_as(Register)
+                self.unit(point.link, point.unit_id).put(register, _storable(number, register))
 
     def set_status(self, meter: str, input_name: str, word: int) -> None:
         """The status word of an input behind a HART-to-Modbus gateway."""
         point = self._points[meter][input_name]
-        if (status := point.register.status) is None:
+        register = point.register
+        if not isinstance(register, Register) or register.status is None:
             raise InputError(f"{input_name} of '{meter}' has no status word")
         unit = self.unit(point.link, point.unit_id)
-        unit.put_bytes(point.register.table, status.address, word.to_bytes(2))
+        unit.put_bytes(register.table, register.status.address, word.to_bytes(2))
 
     def set_analysis(
         self, device: str, fractions: Mapping[str, float], half_updated: bool = False
@@ -159,16 +165,17 @@ class SimulatedField:
         return self.devices[name]
 
 
-def _server(name: str, link: Link) -> ModbusServer | HartGateway:
+def _server(name: str, link: LinkSettings) -> ModbusServer | HartGateway:
+    if not isinstance(link, ModbusLink | HartLink):
+        raise InputError(f"link '{name}' speaks {link.protocol}, which the simulator does not")
     if not link.is_serial and not is_loopback(link.host):
         raise InputError(f"link '{name}' is at {link.host}; the simulator serves only loopback")
-    if link.protocol == "hart-ip":
+    if isinstance(link, HartLink):
         return HartGateway(link.host, link.port, link.transport)
-    return ModbusServer(link)
+    return ModbusServer(cast(Link, link))
 
 
-def _storable(number: float, point: Point) -> float:
-    register = point.register
+def _storable(number: float, register: Register) -> float:
     if register.is_float or math.isfinite(number):
         return number
     return register.sentinels[0] if register.sentinels else _NO_VALUE[register.type]

@@ -1,11 +1,11 @@
 """One service for a store. The system frees the lock when its holder dies."""
 
-import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .file_lock import exclusive
 from .store import StoreError
 
 
@@ -20,15 +20,13 @@ def service_lock(folder: Path) -> Iterator[None]:
         file = (folder / "service.lock").open("a+")
     except OSError as error:
         raise StoreError(f"{folder}: {error.strerror}") from None
-    with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+    with file, exclusive(file.fileno(), wait=False) as ours:
+        if not ours:
             file.seek(0)
             raise ServiceRunningError(
                 f"a gasledger service (process {file.read(20).strip() or 'unknown'}) is already "
                 f"running on the store in {folder}; stop it first"
-            ) from None
+            )
         file.truncate(0)
         file.write(f"{os.getpid()}\n")
         file.flush()

@@ -1,6 +1,5 @@
 """Feeding InfluxDB from the store's queue. A change leaves the queue only once it has arrived."""
 
-import fcntl
 import hashlib
 import json
 import os
@@ -13,6 +12,7 @@ from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.storage.database.changes import note_change
+from gasledger.storage.database.file_lock import exclusive
 from gasledger.storage.database.store import Store, now
 
 from . import backlog, stale_points
@@ -73,10 +73,8 @@ class Forwarder:
         descriptor = os.open(
             self.store.path.parent / "influx.lock", os.O_RDONLY | os.O_CREAT, 0o644
         )
-        with os.fdopen(descriptor) as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-            except BlockingIOError:
+        with os.fdopen(descriptor) as file, exclusive(file.fileno(), wait=wait) as ours:
+            if not ours:
                 yield False
                 return
             self.status = load_status(self.store)

@@ -22,6 +22,7 @@ from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.service.alarm_actions import end_expired_shelving, set_alarm, set_site_alarm
 from gasledger.service.ledger import SERVICE, Ledger
+from gasledger.service.live.bookkeeper_reports import Reporter
 from gasledger.service.logs import log_to_stderr
 from gasledger.service.notify.notifier import Notifier
 from gasledger.service.refit import drift_watch
@@ -44,8 +45,9 @@ def booking_interval(site: Site) -> float:
 
 
 class Bookkeeper:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, reporter: Reporter | None = None) -> None:
         self.ledger = Ledger(site, Store(site.data_dir))
+        self._reporter = reporter
         self._started = now()
         self._stopping = threading.Event()
         self._failures: dict[str, str] = {}
@@ -81,6 +83,8 @@ class Bookkeeper:
         self._stopping.set()
         self._scheduler.shutdown()
         self._guarded(self.book)
+        if self._reporter and (failure := self._failures.get("book")):
+            self._reporter.failed(failure)
         deadline = time.monotonic() + _FAREWELL_S
 
         def hurried() -> bool:
@@ -99,6 +103,8 @@ class Bookkeeper:
                 f"{len(set_aside)} meter(s) fell on times already on record."
             )
             set_site_alarm(self.ledger, "clock-step", message if set_aside else None)
+        if self._reporter:
+            self._reporter.worked()
 
     def review(self, stop: Callable[[], bool] | None = None) -> None:
         ledger, stop = self.ledger, stop or self._stopping.is_set
@@ -168,7 +174,7 @@ class Bookkeeper:
                 pass  # logged above, and raised at a later turn
 
 
-def main() -> None:
+def main(reporter: Reporter | None = None) -> None:
     # A service manager may signal every process; the parent says when the last samples are in.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -178,7 +184,7 @@ def main() -> None:
     try:
         if (site := pickle.load(sys.stdin.buffer)) is None:
             return
-        bookkeeper = Bookkeeper(site)
+        bookkeeper = Bookkeeper(site, reporter)
         gc.freeze()
         gc.enable()
         bookkeeper.start()

@@ -57,6 +57,10 @@ class Service:
         self._worker = ThreadPoolExecutor(1, "pipeline")
         self._stamps = [_stamp(ledger.site.path)] * 2  # as loaded, and as last seen
 
+    @property
+    def bookkeeper_failure(self) -> str | None:
+        return self._bookkeeper.failure
+
     def reload_soon(self) -> None:
         self._stamps[0] = None
 

@@ -63,11 +63,14 @@ async def run_demo(
             asyncio.TaskGroup() as tasks,
         ):
             say(f"The console is at {url} and the site file is {site.path}. Ctrl-C stops.")
-            telling = tasks.create_task(story.tell(service))
+            telling = tasks.create_task(story.tell(service, stop))
             await wait_for_stop(stop, duration)
             telling.cancel()
     finally:
         await field.stop()
+    if failure := service.bookkeeper_failure:
+        story.clear_line()
+        raise InputError(f"the demo failed, because {failure}")
     story.announce(f"Stopped. Try: gasledger volumes {shlex.quote(str(site.path))}")
 
 
@@ -109,8 +112,9 @@ class _Story:
         self._loaded: int | None = None
         self._in_place = sys.stdout.isatty()
 
-    async def tell(self, service: Service) -> None:
-        while True:
+    async def tell(self, service: Service, stop: asyncio.Event) -> None:
+        # Without the bookkeeper no analysis is judged, and there is no story.
+        while not service.bookkeeper_failure:
             self._field.step()
             with self._store.reading():
                 self._follow_analyses()
@@ -118,10 +122,14 @@ class _Story:
                 self._key_in_confirmed_set()
             self._show_flows(service)
             await asyncio.sleep(_STEP_S)
+        stop.set()
 
-    def announce(self, text: str) -> None:
+    def clear_line(self) -> None:
         if self._in_place:
             click.echo("\r\x1b[K", nl=False)
+
+    def announce(self, text: str) -> None:
+        self.clear_line()
         say(text)
 
     def _follow_analyses(self) -> None:

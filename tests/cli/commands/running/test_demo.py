@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from support.command import process, refusal, run, run_json, wait_until
+from support.faulty_bookkeeper import BROKEN, BROKEN_ONCE, CAUSE, replace_apscheduler
 from support.sites import METER, assert_sound, volumes
 
 
@@ -71,3 +72,32 @@ def test_the_demo_never_replaces_a_users_site(site):
     before = site.read_bytes()
     assert "did not write" in refusal("demo", "--dir", site.parent)
     assert site.read_bytes() == before
+
+
+def demo_to_its_end(folder, *options):
+    with process("demo", "--dir", folder, "--port", 0, *options, stderr=subprocess.PIPE) as running:
+        return running.communicate()[1].splitlines(), running.returncode
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [((), "times in a row"), (("--duration", "0.1s"), "the bookkeeper ended")],
+)
+def test_the_demo_fails_with_the_cause_if_its_bookkeeper_cannot_start(
+    tmp_path, monkeypatch, options, words
+):
+    replace_apscheduler(monkeypatch, tmp_path, BROKEN)
+    (logged, message), status = demo_to_its_end(tmp_path, *options)
+    assert status == 2 and CAUSE in logged
+    assert message.startswith("error: the demo failed") and message.endswith(CAUSE)
+    assert words in message
+
+
+def test_the_demo_survives_one_death_of_its_bookkeeper(tmp_path, monkeypatch):
+    replace_apscheduler(monkeypatch, tmp_path, BROKEN_ONCE)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with process("demo", "--dir", tmp_path, "--port", 0, **pipes) as running:
+        assert CAUSE in read_until(running, "Analysis 1 of 7")
+        running.terminate()
+        assert "Stopped" in running.stdout.read()
+    assert running.returncode == 0

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-import resource
 import sys
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -175,10 +174,7 @@ async def open_service(site: Site) -> AsyncIterator[Service]:
     """Gives a service ready for `polling`. At the end every reading is stored and booked."""
     async with AsyncExitStack() as stack:
         stack.enter_context(service_lock(site.data_dir))
-        # Each link takes a file handle, and the usual allowance is 1,024.
-        with suppress(ValueError, OSError):
-            most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        _allow_more_files()
         ledger = Ledger(site, Store(site.data_dir, thorough=True))
         bookkeeper = BookkeeperProcess()
         stack.push_async_callback(asyncio.to_thread, bookkeeper.stop)
@@ -189,6 +185,15 @@ async def open_service(site: Site) -> AsyncIterator[Service]:
             gc.freeze()  # or the next collection would search all that was just made
         stack.push_async_callback(service.close)
         yield service
+
+
+def _allow_more_files() -> None:
+    """Each link takes a file handle, and the usual allowance is 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource  # only Unix has it
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def _open_books(ledger: Ledger) -> None:

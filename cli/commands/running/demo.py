@@ -9,7 +9,7 @@ import click
 from gasledger.cli.options import FILE
 from gasledger.service.logs import log_to_stderr
 
-from .run import service_options, stop_event
+from .run import require_unix, service_options, stop_event
 
 
 @click.command()
@@ -24,6 +24,7 @@ def demo(folder: Path, duration: float | None, port: int | None, influxdb: str |
     The Boryslav meter goes through seven real analyses, and the fifth calls for a refit. Each
     start replaces the last demo in the folder.
     """
+    require_unix("demo")
     log_to_stderr(logging.ERROR)
 
     async def main() -> None:

@@ -10,6 +10,7 @@ import click
 
 from gasledger.cli.options import Command, quantity, site_argument
 from gasledger.cli.output import say
+from gasledger.config.errors import InputError
 from gasledger.config.site import load_site
 from gasledger.service.logs import log_to_stderr
 
@@ -19,6 +20,14 @@ def service_options(command: Command) -> Command:
     click.option("--port", type=port, help="The console's port; 0 takes a free one.")(command)
     duration = quantity("duration", positive=True)
     return click.option("--duration", type=duration, help="Stop after this long.")(command)
+
+
+def require_unix(command: str) -> None:
+    if not hasattr(signal, "SIGHUP"):
+        raise InputError(
+            f"'gasledger {command}' needs the signals of a Unix system such as Linux, and this "
+            "system has none"
+        )
 
 
 def stop_event() -> asyncio.Event:
@@ -43,6 +52,7 @@ def run(site_path: Path, duration: float | None, port: int | None) -> None:
     Ctrl-C or SIGTERM stops it once every reading is stored. Saving the site file, or SIGHUP,
     reloads it.
     """
+    require_unix("run")
     log_to_stderr(logging.INFO)
     asyncio.run(_run(site_path, duration, port))
 

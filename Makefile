@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FLOORS := build/floors
 PACKAGES := cli collector compute config dashboards service simulator storage
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt $(PIP_FLAGS)
 
-.PHONY: demo test lint types layers as-installed bench soak
+.PHONY: demo test lint types layers as-installed floors bench soak
 
 demo: .venv/installed
 	@$(BIN)/gasledger demo $(ARGS)
@@ -25,6 +26,16 @@ layers: .venv/installed-dev as-installed
 as-installed:
 	@rm -rf build/lint/gasledger && mkdir -p build/lint/gasledger
 	@for p in api/*.py $(PACKAGES); do ln -s ../../../$$p build/lint/gasledger/; done
+
+# Every dependency at the oldest version that pyproject.toml allows, and whatever pip then picks
+# for the rest. setuptools goes, as it is missing from a venv since Python 3.12.
+floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(PYTHON) tests/floors.py >$(FLOORS)/pins.txt
+	$(FLOORS)/bin/pip install --quiet -c $(FLOORS)/pins.txt $(PIP_FLAGS) -e '.[dev]'
+	$(FLOORS)/bin/pip uninstall --quiet --yes setuptools
+	$(FLOORS)/bin/gasledger demo --dir $(FLOORS)/demo-site --duration 20s --port 0
+	$(FLOORS)/bin/pytest -n 2 --dist worksteal $(ARGS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

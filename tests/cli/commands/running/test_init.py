@@ -107,3 +107,11 @@ def test_a_write_that_breaks_off_leaves_nothing(tmp_path):
     assert (done.returncode, done.stdout) == (2, "")
     assert re.fullmatch(r"error: cannot write .*site\.yaml: File too large\n", done.stderr)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_check_counts_the_marks_until_they_are_gone(written):
+    path, marked = Path(written["path"]), written["example_lines"]
+    (note,) = run_json("check", path)["notes"]
+    assert f"{len(marked)} line(s) are still marked EXAMPLE, from line {marked[0]} on" in note
+    path.write_text(re.sub("# EXAMPLE.*", "", path.read_text("utf-8")), "utf-8")
+    assert run_json("check", path)["notes"] == []

@@ -185,6 +185,7 @@ MOVED = {
     "service.notification_channel:Channel": "service.notify.channel:Courier",
     "service.notification_rules": "service.notify.rules",
     "service.notification_text": "service.notify.text",
+    "service.notification_text:Message": "service.notify.text:Notification",
     "service.notifications": "service.notify.notifier",
     "service.overrides": "service.live.overrides",
     "service.patrol": "service.jobs.periodic_checks",

@@ -8,7 +8,7 @@ from gasledger.storage.database.store import Store
 from gasledger.storage.samples.chunks import make_chunks
 from gasledger.storage.samples.records import as_written
 from support.command import wait_until
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.sites import METER, write_site
 from support.station import stored_samples
 

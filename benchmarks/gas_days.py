@@ -5,7 +5,7 @@ from pathlib import Path
 from gasledger.compute.volumes.calendar import DAY
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.storage import Historian
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.sites import METER, write_site
 from support.station import station_site
 

@@ -19,7 +19,7 @@ import psutil
 from gasledger.storage.database.store import Store, has_store
 from gasledger.storage.influx.status import lag_seconds
 from support.command import process, wait_until
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.station import stored_samples
 
 from .fleet import fleet_site

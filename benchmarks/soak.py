@@ -25,7 +25,7 @@ from gasledger.storage.events import device_logs
 from gasledger.storage.reading import verify
 from gasledger.storage.totals.booking import stored_totals
 from support.command import kill, process, run
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.sites import import_days
 from support.station import Station, station_site, stored_samples, strangers
 

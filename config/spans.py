@@ -36,5 +36,5 @@ def parse_span(
 
     start, end = read(since, "from", BEGINNING), read(until, "to", FOREVER)
     if start > end or (start == end and not may_be_empty):
-        raise InputError(Option("to", str(until)), " is not after ", Option("from", str(since)))
+        raise InputError(f"the end, {until}, is not after the start, {since}")
     return Span(start, end)

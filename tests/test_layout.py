@@ -25,6 +25,7 @@ SOURCES = {
     for path in sorted((ROOT / top).rglob("*.py"))
 }
 SQL = r"\b(SELECT\b.*\bFROM|INSERT\b.*\bINTO|UPDATE\b.*\bSET|DELETE FROM|PRAGMA)\b"
+FLAG = r"^(?!.*'gasledger ).*(?<![\w-])--[a-z]{2}"  # unless the text quotes its command
 MOST_FILES = 16
 
 
@@ -60,14 +61,16 @@ def test_every_folder_says_what_belongs_there():
 
 
 def test_a_public_class_name_means_one_thing():
-    classes = [n for tree in SOURCES.values() for n in tree.body if isinstance(n, ast.ClassDef)]
+    """The routes' answers and the simulator's devices are named after what they stand for."""
+    trees = [tree for path, tree in SOURCES.items() if not {"routes", "simulator"} & {*path.parts}]
+    classes = [n for tree in trees for n in tree.body if isinstance(n, ast.ClassDef)]
     counts = Counter(node.name for node in classes if not node.name.startswith("_"))
     assert [name for name, count in counts.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(
     ("pattern", "homes"),
-    [(SQL, ("storage/", "dashboards/grafana/")), (r"(?<![\w-])--[a-z]{2}", ("cli/",))],
+    [(SQL, ("storage/", "dashboards/grafana/")), (FLAG, ("cli/",))],
     ids=["SQL, and Grafana's InfluxQL", "flags"],
 )
 def test_text_of_one_sort_has_one_home(pattern, homes):

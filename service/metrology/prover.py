@@ -19,7 +19,7 @@ from gasledger.compute.metrology.prover import (
     prover_error,
     verifiable_classes,
 )
-from gasledger.config.errors import InputError, Option
+from gasledger.config.errors import InputError, Message, Option
 
 _READINGS = {
     "pressure": Column(("p", "тиск", "давление"), "pressure"),
@@ -115,7 +115,7 @@ def _verdict(classes: list[float], comparisons: list[Comparison]) -> str:
     if classes:
         return f"It may verify meters of class {' and '.join(f'{each:.1f} %' for each in classes)}."
     if not comparisons:
-        return "No meter class can be given without --comparison."
+        return Message("No meter class can be given without ", Option("comparison"), ".")
     if failed := [f"{each.flow * 3600:g}" for each in comparisons if not each.agrees]:
         return f"It may verify no meters: E_n is above 1 at {', '.join(failed)} m3/h."
     return f"It may verify no meters: its error bound is above {max(METER_CLASSES.values())} %."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gasledger.config.errors import InputError
 from gasledger.config.notifications import Route
 
-from .text import Message
+from .text import Notification
 
 if TYPE_CHECKING:
     from apprise import AppriseResult
@@ -58,7 +58,7 @@ class Courier:
         self.service = str(service.service_name)
         self.room = min(_MOST_CHARACTERS, int(_SHARE_OF_THE_LIMIT * service.body_maxlen))
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Notification) -> None:
         title, body, tone = message
         result = self._apprise.notify(body, title, tone, body_format="text")
         with result:

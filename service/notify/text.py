@@ -28,13 +28,13 @@ _NOT_FOR_TITLES = re.compile(r"[^\w.,'-]|(?<![^\W_])_|_(?![^\W_])")
 _WORD_JOINER = "\u2060"
 
 
-class Message(NamedTuple):
+class Notification(NamedTuple):
     title: str
     body: str
     tone: Tone
 
 
-def alarm_message(site: Site, items: Sequence[Item], room: int) -> Message:
+def alarm_message(site: Site, items: Sequence[Item], room: int) -> Notification:
     """`room` is the number of characters that the service takes. The worst alarms come first."""
     items = sorted(items, key=_urgency)
     news, entry = items[0]
@@ -51,12 +51,12 @@ def alarm_message(site: Site, items: Sequence[Item], room: int) -> Message:
     body = "\n\n".join(_in_full(site, item) for item in items[:_MOST_IN_FULL])
     if len(items) > _MOST_IN_FULL or (len(items) > 1 and len(body) > room):
         body = _in_short(items, room)
-    return Message(title, body[:room], tone)
+    return Notification(title, body[:room], tone)
 
 
-def trial_message(site: Site, route: str) -> Message:
+def trial_message(site: Site, route: str) -> Notification:
     body = _plain(f"This is a test of the route '{route}'. There is nothing to do.")
-    return Message(_title(site, "test message"), body, "info")
+    return Notification(_title(site, "test message"), body, "info")
 
 
 def _urgency(item: Item) -> tuple[bool, int, bool, int]:

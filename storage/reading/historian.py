@@ -76,7 +76,7 @@ class Historian:
         return self._frames.alarms(*self._span(start, end))
 
     def _span(self, start: Moment, end: Moment) -> tuple[int, int]:
-        with options_spelled(lambda option: f"{_ARGUMENTS[option.name]} {option.value}".rstrip()):
+        with options_spelled(lambda option: _ARGUMENTS[option.name]):
             return parse_span(start, end, self._time, may_be_empty=True)
 
     def _time(self, moment: Moment) -> int:

@@ -44,7 +44,8 @@ def assert_same(frame, printed):
     rows = json.loads(frame.to_json(orient="records", double_precision=15))
     for row, expected in zip(rows, printed, strict=True):
         assert list(row) == list(expected)
-        assert row == pytest.approx(expected, rel=1e-9)
+        for name, value in expected.items():
+            assert row[name] == (pytest.approx(value, 1e-9) if isinstance(value, float) else value)
 
 
 @pytest.mark.parametrize(("day", "gas"), [(1, None), (7, in_percent(DAY7))])

@@ -43,8 +43,6 @@ def test_the_version_is_the_installed_one():
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    script = (
-        "import sys; before = set(sys.modules); import gasledger; print(*set(sys.modules) - before)"
-    )
+    script = "import sys; old = {*sys.modules}; import gasledger; print(*{*sys.modules} - old)"
     loaded = subprocess.check_output([sys.executable, "-P", "-c", script], text=True).split()
     assert {name.split(".")[0] for name in loaded} - sys.stdlib_module_names == {"gasledger"}

@@ -58,19 +58,23 @@ def test_units_limits_and_source_come_together():
     assert {name: headings for name, headings in missing.items() if headings} == {}
 
 
-def test_every_plain_form_is_used_in_a_test():
-    plain = {
-        node.name
-        for _, node in definitions()
-        if isinstance(node, ast.FunctionDef) and node.name.startswith("plain_")
-    }
-    # An import or a comment alone does not count.
-    used = {
+def names_used(tree):
+    """An import or a comment alone does not count."""
+    return {
         node.id if isinstance(node, ast.Name) else node.attr
-        for path in (ROOT / "tests").rglob("test_*.py")
-        if "plain_" in (text := path.read_text("utf-8"))
-        for node in ast.walk(ast.parse(text))
+        for node in ast.walk(tree)
         if isinstance(node, ast.Name | ast.Attribute)
     }
-    assert plain
-    assert plain - used == set()
+
+
+def test_every_plain_form_is_reached_from_a_test():
+    untested = {
+        node.name: node
+        for _, node in definitions()
+        if isinstance(node, ast.FunctionDef) and node.name.lstrip("_").startswith("plain_")
+    }
+    assert untested
+    callers = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "tests").rglob("test_*.py")]
+    while callers:
+        callers += [untested.pop(name) for name in names_used(callers.pop()) & untested.keys()]
+    assert list(untested) == []

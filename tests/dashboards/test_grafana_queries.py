@@ -18,7 +18,7 @@ from gasledger.storage.events.alarms import open_alarm
 from gasledger.storage.events.device_logs import add_link_health
 from support.command import process, run, wait_until
 from support.grafana import Grafana
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.sites import (
     CERTIFIED,
     CERTIFIED_FLOWS,

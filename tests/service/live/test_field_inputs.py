@@ -10,7 +10,7 @@ from gasledger.config.errors import InputError
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.live import overrides
 from gasledger.storage.database.store import now
-from gasledger.storage.events import device_logs as records
+from gasledger.storage.events import device_logs, held_inputs
 from gasledger.storage.samples.journal import read_samples
 from gasledger.storage.samples.records import join, state_names
 from support.field import floats, in_loop, link, simulate
@@ -36,7 +36,7 @@ def shows(state):
 
 
 def logged(store, state):
-    changes = records.state_changes(store, "m", 0, now() + 1)
+    changes = device_logs.state_changes(store, "m", 0, now() + 1)
     return [bool(row["entered"]) for row in changes if row["state"] == state]
 
 
@@ -127,4 +127,4 @@ def test_a_constant_is_refused(tmp_path, name, value, reason, cause):
     ledger = open_ledger(site.path, "test")
     with pytest.raises(InputError, match=cause):
         overrides.set_constant(ledger, "m", name, value, "Olena", reason)
-    assert not records.overrides(ledger.store)
+    assert not held_inputs.overrides(ledger.store)

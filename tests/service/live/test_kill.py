@@ -11,7 +11,7 @@ import pytest
 from gasledger.config.site import load_site
 from gasledger.storage.database.store import Store
 from support.command import kill, process, run, run_json
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.sites import assert_sound, import_lines, sample_lines, volumes, write_samples
 from support.station import Station, station_site, stored_samples, strangers
 

@@ -2,8 +2,8 @@ import uuid
 
 import pytest
 
-from support.influx import InfluxServer
-from support.influx_mock import MockInflux
+from support.influx.mock import MockInflux
+from support.influx.server import InfluxServer
 from support.sites import write_site
 
 

@@ -15,7 +15,7 @@ from gasledger.storage.database.store import Store
 from gasledger.storage.influx.forwarder import Forwarder
 from gasledger.storage.influx.status import load_status, queued_changes
 from support.command import process, refusal, run, run_json, wait_until
-from support.influx import InfluxServer
+from support.influx.server import InfluxServer
 from support.sites import METER, alarm_states, import_days, import_lines, sample_lines, volumes
 from support.station import Station, station_site, stored_samples
 

@@ -1,0 +1,1 @@
+"""InfluxDB for tests: the real server, and a mock for what that cannot play."""

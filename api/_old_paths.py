@@ -12,6 +12,7 @@ from ._moved import MOVED
 
 _PREFIX = "gasledger."
 _OLD_PATHS = {_PREFIX + key.partition(":")[0] for key in MOVED}
+_unpatched: dict[tuple[ModuleType, str], list[Any]] = {}
 
 
 class _WithOldNames(ModuleType):
@@ -33,17 +34,25 @@ class _WithOldNames(ModuleType):
 
 
 class _Gone(_WithOldNames):
-    """Stands at a path that has no file. A program that patches it reaches the real module."""
+    """Stands at a path that has no file. A program that patches it reaches the real module.
+
+    Patching tools take its names for inherited ones, and so undo a patch by deleting the name.
+    """
 
     def __setattr__(self, name: str, value: Any) -> None:
         if place := _place_of(self, name):
+            if hasattr(*place):
+                _unpatched.setdefault((self, name), []).append(getattr(*place))
             setattr(*place, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
         if place := _place_of(self, name):
-            delattr(*place)
+            if earlier := _unpatched.get((self, name)):
+                setattr(*place, earlier.pop())
+            else:
+                delattr(*place)
         else:
             super().__delattr__(name)
 

@@ -63,6 +63,9 @@ def test_patching_an_old_path_reaches_the_real_module():
     from gasledger.storage.database.store import now
 
     with mock.patch("gasledger.service.patrol.now", lambda: 7):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("gasledger.service.patrol.now", lambda: 8)
+            assert periodic_checks.now() == 8
         assert periodic_checks.now() == 7
     assert periodic_checks.now is now
 

@@ -25,13 +25,14 @@ _QUANTITIES: dict[str, tuple[str, Unit]] = {
     "standard_temperature": ("standard_temperature_c", UNITS["temperature"]["degC"]),
     "combustion_temperature": ("combustion_temperature_c", UNITS["temperature"]["degC"]),
 }
+_ARGUMENTS = {name: argument for name, (argument, _) in _QUANTITIES.items()}
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
 def rows_in_si(**given: Any) -> tuple[dict[str, Array], "pd.Index[Any] | None"]:
     """Arrays of one length, and the index of the Series among them. A number goes in every row."""
     arrays = {name: _numbers(Option(name), values) for name, values in given.items()}
-    lengths = {_QUANTITIES[name][0]: len(values) for name, values in arrays.items() if values.ndim}
+    lengths = {_ARGUMENTS[name]: len(values) for name, values in arrays.items() if values.ndim}
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {count}" for name, count in lengths.items())
         raise InputError(f"the inputs differ in length: {listed}")
@@ -62,14 +63,14 @@ def mole_fractions(percents: "Mapping[str, float] | pd.Series[float]") -> dict[s
 def in_python_terms() -> Iterator[Note]:
     """Errors name arguments, and each note becomes a warning at the caller's line."""
     notes: list[str] = []
-    with options_spelled(_as_argument):
+    with options_spelled(_as_argument, _ARGUMENTS):
         yield notes.append
     for note in notes:
-        warnings.warn(str(Message(note, spell=_as_argument)), stacklevel=4)
+        warnings.warn(str(Message(note).reworded(_as_argument, _ARGUMENTS)), stacklevel=4)
 
 
 def _as_argument(option: Option) -> str:
-    name = _QUANTITIES[option.name][0] if option.name in _QUANTITIES else option.name
+    name = option.name
     key, is_pair, value = option.value.partition("=")
     if is_pair:
         return f"{name}={{{key!r}: {value!r}}}"
@@ -79,8 +80,7 @@ def _as_argument(option: Option) -> str:
 
 
 def _one_number(name: Option | str, value: Any) -> float:
-    number = _numbers(name, value)
-    if number.ndim or np.isnan(number):
+    if isinstance(value, str) or (number := _numbers(name, value)).ndim or np.isnan(number):
         raise InputError(name, f" must be one number, not {value!r:.60}")
     return float(number)
 
@@ -94,7 +94,10 @@ def _numbers(name: Option | str, values: Any) -> Array:
     missing = pd.isna(array) | (np.ma.getmaskarray(values) if np.ma.isMA(values) else False)
     kind = pd.api.types.infer_dtype(array[~missing])
     if array.ndim > 1 or kind not in _NUMERIC or getattr(dtype, "kind", "") in ("m", "M"):
-        raise InputError(name, " takes a number, or a list, array or Series of numbers")
+        texts = np.array([isinstance(value, str) for value in array.flat], bool)
+        cause = " takes a number, or a list, array or Series of numbers"
+        refuse_rows(texts, name, cause, ", not text")
+        raise InputError(name, cause)
     numbers: Array = np.where(missing, np.nan, array).astype(np.float64)
     refuse_rows(np.atleast_1d(np.isinf(numbers)), name, " must be finite")
     return numbers

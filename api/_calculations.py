@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -21,10 +22,9 @@ from gasledger.config.site import Site, load_site
 from gasledger.service.calculations.conditions import GivenConditions
 from gasledger.service.calculations.drift import dry_run
 from gasledger.service.calculations.flow import flow_columns
-from gasledger.service.calculations.gases import checked_gas, chosen_gas, named, normalising_notes
+from gasledger.service.calculations.gases import chosen_gas, given_gas, named, normalising_notes
 from gasledger.service.calculations.properties import property_columns
 from gasledger.storage.database.store import now
-from gasledger.storage.timeline.gas_in_force import GasInForce
 
 from ._arguments import in_python_terms, mole_fractions, number_in_si, rows_in_si
 
@@ -66,14 +66,15 @@ def flow(
             source = named(loaded, gas).source
         else:
             fractions = mole_fractions(composition)
-            normalised, notes = checked_gas(loaded, meter, fractions, _GIVEN_GAS)
-            for text in normalising_notes([fractions]) + notes:
+            for text in normalising_notes([fractions]):
                 note(text)
-            gas, source = GasInForce(normalised), "the given composition"
+            gas = given_gas(loaded, meter, fractions, None, _GIVEN_GAS, note)
+            source = "the given composition"
         dp = rows.pop("dp")
         columns = flow_columns(loaded, meter, dp, GivenConditions(**rows), pressure_kind, gas, note)
     frame = pd.DataFrame(columns, index)
     frame.attrs["gas_source"] = source
+    frame.attrs["calorific_value_source"] = gas.calorific_source(loaded.spec(meter))
     return frame
 
 
@@ -116,7 +117,7 @@ def drift(
     meter: str,
     analyses: FilePath,
     *,
-    timezone: str | None = None,
+    timezone: str | ZoneInfo | None = None,
     column: Mapping[str, str] | None = None,
     unit: Mapping[str, str] | None = None,
     ignore_column: str | Sequence[str] = (),
@@ -136,7 +137,7 @@ def drift(
     with in_python_terms() as note:
         loaded = _loaded(site)
         reading = ReadOptions(
-            timezone=timezone,
+            timezone=str(timezone) if timezone else None,
             columns=column or {},
             units=unit or {},
             ignored_columns=(ignore_column,)

@@ -65,7 +65,7 @@ _OPTIONS = (
     _choice("--decimal-mark", DecimalMark, "Decimal mark in numbers like 1,234."),
     _choice("--repeated-hour", RepeatedHour, "Which pass of the hour that a clock change repeats."),
     _choice("--amounts", Amounts, "Whether analyses are in mole percent or mole fractions."),
-    _choice("--pressure-kind", PressureKind, "Whether the file's pressure is absolute or gauge."),
+    _choice("--pressure-kind", PressureKind, "Whether the pressure is absolute or gauge."),
 )
 
 

@@ -1,6 +1,6 @@
 """The one exception that means "the request cannot be met, and here is why", and its remedies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple, Self
 
@@ -41,6 +41,14 @@ class Message(str):
     def options(self) -> list[str]:
         return list(dict.fromkeys(part.name for part in self.parts if isinstance(part, Option)))
 
+    def reworded(
+        self, spell: Callable[[Option], str], names: Mapping[str, str] | None = None
+    ) -> "Message":
+        def renamed(option: Option) -> Option:
+            return option._replace(name=(names or {}).get(option.name, option.name))
+
+        return Message(*(p if isinstance(p, str) else renamed(p) for p in self.parts), spell=spell)
+
 
 class InputError(ValueError):
     """Bad input. Its arguments are the parts of a message, which is shown without a traceback."""
@@ -60,11 +68,16 @@ class InputError(ValueError):
 
 
 @contextmanager
-def options_spelled(spell: Callable[[Option], str]) -> Iterator[None]:
-    """Errors that leave the block name their options in the caller's own terms."""
+def options_spelled(
+    spell: Callable[[Option], str], names: Mapping[str, str] | None = None
+) -> Iterator[None]:
+    """Errors that leave the block name their options in the caller's own terms.
+
+    `names` has the options that the caller knows by another name.
+    """
     try:
         yield
     except InputError as error:
         if error.options:
-            error.args = (Message(error, spell=spell),)
+            error.args = (error.message.reworded(spell, names),)
         raise

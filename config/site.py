@@ -121,6 +121,12 @@ class Site:
     file: SiteFile
     wiring: Wiring
     written: Mapping[str, Any]  # as in the file, with templates expanded
+    working_dir: Path = Path()  # at loading, so that a later change of folder finds no other store
+
+    @property
+    def folder(self) -> Path:
+        """What paths in the file are relative to."""
+        return self.working_dir / self.path.parent
 
     @property
     def name(self) -> str:
@@ -132,7 +138,7 @@ class Site:
 
     @property
     def data_dir(self) -> Path:
-        return self.path.parent / self.file.site.data_dir.expanduser()
+        return self.folder / self.file.site.data_dir.expanduser()
 
     @cached_property
     def reference(self) -> ReferenceConditions:
@@ -187,7 +193,7 @@ def load_site(path: Path | str) -> Site:
         wiring = build_wiring(file.links, file.devices, meters, file.site.timezone, path.parent)
     except Mistake as mistake:
         raise located(path, document, [mistake]) from None
-    return Site(path, file, wiring, document)
+    return Site(path, file, wiring, document, Path() if path.is_absolute() else Path.cwd())
 
 
 def _wiring(meter: Meter) -> MeterWiring:

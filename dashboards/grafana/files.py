@@ -62,7 +62,7 @@ def _datasource(site: Site, settings: Influx, url: str) -> Json:
         secure["basicAuthPassword"] = f"${settings.password_env}"
     if settings.ca_file:
         plain["tlsAuthWithCACert"] = True
-        secure["tlsCACert"] = _certificates(site.path.parent / settings.ca_file.expanduser())
+        secure["tlsCACert"] = _certificates(site.folder / settings.ca_file.expanduser())
     return source | {"jsonData": plain} | ({"secureJsonData": secure} if secure else {})
 
 

@@ -22,10 +22,10 @@ class GivenConditions:
         """The settings for the humidity that was given, and that humidity as the model takes it."""
         relative, absolute = self.relative_humidity, self.absolute_humidity
         if relative is not None:
-            refuse_rows(
-                (absolute is not None) | (relative < 0) | (relative > 100),
-                "give one humidity; a relative one lies between 0 and 100 %",
-            )
+            option = Option("relative_humidity")
+            if absolute is not None:
+                raise InputError("give one humidity: ", option, " or ", Option("absolute_humidity"))
+            refuse_rows((relative < 0) | (relative > 100), option, " lies between 0 and 100 %")
             return replace(settings, humidity="relative", fixed_humidity=None), relative / 100
         if absolute is not None:
             refuse_rows(absolute < 0, Option("absolute_humidity"), " must not be negative")

@@ -64,6 +64,7 @@ def _absolute(
     if kind == "gauge":
         if not atmosphere:
             raise InputError(f"meter '{meter}' has no atmospheric_pressure; give an absolute one")
+        refuse_rows(given.pressure <= -atmosphere, Option("pressure"), " must be above a vacuum")
         return replace(given, pressure=given.pressure + atmosphere)
     if atmosphere and kind is None:
         taken = " is taken as absolute; for a gauge reading add "

@@ -65,6 +65,19 @@ def newest_analysis(file: Path, reading: ReadOptions, note: Note = _log.warning)
     return newest
 
 
+def given_gas(
+    site: Site, meter: str, fractions: Composition, gross: float | None, where: str, note: Note
+) -> GasInForce:
+    """As if it were the meter's newest analysis."""
+    composition, notes = checked_gas(site, meter, fractions, where)
+    for text in notes:
+        note(text)
+    gas = GasInForce(composition, analysis_value=gross)
+    if not gross and (fixed := gas.measured_value(site.spec(meter))):
+        note(f"Energy is by the site file's calorific_value, {fixed / 1e6:g} MJ/m3, for any gas.")
+    return gas
+
+
 def chosen_gas(
     site: Site, meter: str, moment: int, file: Path | None, reading: ReadOptions, note: Note
 ) -> GasInForce:
@@ -72,10 +85,7 @@ def chosen_gas(
     written = site.meter(meter).gas.fractions()
     if file is not None:
         row = newest_analysis(file, reading.or_zone(site.file.site.timezone), note)
-        composition, notes = checked_gas(site, meter, row.fractions, row.where)
-        for text in notes:
-            note(text)
-        return GasInForce(composition, analysis_value=row.calorific_value)
+        return given_gas(site, meter, row.fractions, row.calorific_value, row.where, note)
     if not has_store(site.data_dir):
         return GasInForce(written)
     with closing(Store(site.data_dir)) as store, store.reading():

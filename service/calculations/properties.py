@@ -7,6 +7,7 @@ import numpy as np
 from gasledger.compute.flags import Flag
 from gasledger.compute.gas.calorific import calorific_values
 from gasledger.compute.gas.composition import Composition, normalise
+from gasledger.compute.gas.models import model_named
 from gasledger.compute.gas.properties import check_composition, gas_properties
 from gasledger.compute.spec import GasSettings, ReferenceConditions
 from gasledger.config.errors import InputError
@@ -25,6 +26,7 @@ def property_columns(
     note: Note,
 ) -> Columns:
     """`where` names the analysis in errors."""
+    model_named(model)  # its error is not the analysis's
     settings, humidity = given.with_humidity(GasSettings(model))
     given.refuse_impossible()
     try:

@@ -9,14 +9,16 @@ import numpy as np
 
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.samples import SampleBlock, SamplesFile
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.compute.volumes.totals import REACH
-from gasledger.config.errors import InputError, Option
+from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.site import Site
 from gasledger.service.ledger import Ledger, required_text
 from gasledger.storage.database import audit
 from gasledger.storage.database.store import now
 from gasledger.storage.samples.records import Samples, join, new_samples
 
+from .corrections import other_settings_within
 from .recalculation import Difference, Recalculation
 from .site_changes import SERVED_FILE
 from .work_units import ConflictError, without_repeats
@@ -60,11 +62,19 @@ def import_samples(
     file = SamplesFile(path, options)
     pressure_shift = _pressure_shift(site, meter, file, path)
     rows = added = 0
-    notes = []
+    start, end = FOREVER, BEGINNING
+    notes: list[str] = []
+    if file.humidity_kind and not site.meter(meter).gas.live_humidity:
+        notes.append(
+            f"The humidity column is not used, because '{meter}' does not measure humidity."
+        )
+    future = None
     with store.writing():
         recalculation = Recalculation(store, meter, may_adjust=adjust)
         for blocks in _batches(file):
-            interval = interval or _usual_interval(blocks[0], site.meter(meter).poll_interval)
+            interval = interval or _usual_interval(
+                blocks[0], site.meter(meter).poll_interval, notes
+            )
             bridge = bridge_ms(site, interval)
             samples = join([_as_samples(block, pressure_shift, bridge) for block in blocks])
             rows += len(samples)
@@ -83,7 +93,8 @@ def import_samples(
                         raise InputError(
                             f"{ahead}; check ", Option("timezone"), " and ", Option("date_order")
                         )
-                    notes = [f"{ahead}."]
+                    future = f"{ahead}."
+                start, end = min(start, int(samples["time"][0])), max(end, last + 1)
                 added += recalculation.add(samples)
             except ConflictError as conflict:
                 raise InputError(
@@ -96,6 +107,13 @@ def import_samples(
         difference = recalculation.finish(actor, reason)
         if added:
             audit.record(store, actor, "samples-imported", meter, file=path.name, added=added)
+        if other_settings_within(ledger, meter, start, end):
+            notes.append(
+                f"At these times '{meter}' had other settings than the site file has now, and "
+                "those were used. If today's are right for them, the totals are wrong until you "
+                f"run 'gasledger recalculate --apply-settings' from {site.local_time(start)}."
+            )
+    notes += [future] if future else []
     assert interval is not None
     return SamplesImport(
         rows, added, interval, bridge / 1000, file.bad_cells, difference, file.notes + notes
@@ -137,12 +155,23 @@ def _batches(file: SamplesFile) -> Iterator[list[SampleBlock]]:
         yield batch
 
 
-def _usual_interval(block: SampleBlock, poll_interval: float) -> float:
+def _usual_interval(block: SampleBlock, poll_interval: float, notes: list[str]) -> float:
     steps = np.diff(np.sort(block.time))
     steps = np.sort(steps[steps > 0])
     # The lower median, so that in a short file a gap never passes for the interval.
     usual = steps[(len(steps) - 1) // 2] / 1000 if len(steps) else 0.0
-    return max(poll_interval, float(usual) if usual <= _LONGEST_FOUND_INTERVAL_S else 0.0)
+    if 0 < usual <= max(_LONGEST_FOUND_INTERVAL_S, poll_interval):
+        return max(poll_interval, float(usual))
+    found = f"The rows are {usual:g} s apart, over an hour" if usual else "The file has one time"
+    notes.append(
+        Message(
+            f"{found}, so the meter's poll_interval was taken, and the time between rows is a "
+            "gap with no measured volume. To count it as measured, such a file needs ",
+            Option("interval"),
+            " at its first import.",
+        )
+    )
+    return poll_interval
 
 
 def _as_samples(block: SampleBlock, pressure_shift: float, bridge: int) -> Samples:

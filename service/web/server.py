@@ -99,7 +99,7 @@ async def serve_console(service: Service, port: int | None) -> AsyncIterator[str
 def _tls_files(site: Site) -> tuple[str, str] | None:
     if (tls := site.file.web.tls) is None:
         return None
-    certificate, key = (site.path.parent / p.expanduser() for p in (tls.certificate, tls.key))
+    certificate, key = (site.folder / p.expanduser() for p in (tls.certificate, tls.key))
     for path in (certificate, key):
         try:
             path.open("rb").close()

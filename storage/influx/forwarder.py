@@ -52,7 +52,7 @@ class Forwarder:
         self.status = FeedStatus()
         self.states_changed = False  # an alarm or a drift check was sent since the last snapshot
         self._requeued = False
-        self._connection = InfluxConnection(self.settings, site.path.parent)
+        self._connection = InfluxConnection(self.settings, site.folder)
         # A password or a time-out may change without a refill.
         chosen = self.settings.model_dump(
             include={"url", "org", "database", "retention_policy", "samples"}

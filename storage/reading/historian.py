@@ -1,6 +1,7 @@
 """The Python API for analysts: a site's history as pandas frames, also while the service runs."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from typing import Any, Self
@@ -20,7 +21,7 @@ from gasledger.storage.samples.journal import meter_numbers, read_samples
 from gasledger.storage.samples.records import Samples, join
 from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
-from gasledger.storage.totals.revisions import check_number
+from gasledger.storage.totals.revisions import check_number, due
 
 from .columns import NO_TIME, sample_columns, total_columns
 
@@ -63,8 +64,11 @@ class Historian:
         revision: int | None = None,
     ) -> pd.DataFrame:
         """Of a meter, a group, or every meter; as they stand, or as of a meter's revision."""
-        blocks = self._frames.volumes(period, meter, *self._span(start, end), revision)
-        return pd.concat(blocks, ignore_index=True)
+        span = self._span(start, end)
+        frame = pd.concat(self._frames.volumes(period, meter, *span, revision), ignore_index=True)
+        for note in self._frames.volume_notes(meter, *span):
+            warnings.warn(note, stacklevel=2)
+        return frame
 
     def analyses(self, meter: str, start: Moment = None, end: Moment = None) -> pd.DataFrame:
         return self._frames.analyses(meter, *self._span(start, end))
@@ -76,7 +80,7 @@ class Historian:
         return self._frames.alarms(*self._span(start, end))
 
     def _span(self, start: Moment, end: Moment) -> tuple[int, int]:
-        with options_spelled(lambda option: _ARGUMENTS[option.name]):
+        with options_spelled(lambda option: option.name, _ARGUMENTS):
             return parse_span(start, end, self._time, may_be_empty=True)
 
     def _time(self, moment: Moment) -> int:
@@ -88,7 +92,8 @@ class Historian:
             return round(stamp.timestamp() * 1000)
         except ValueError:
             raise InputError(
-                f"'{moment}' is not one ISO 8601 time; around a clock change, add its offset"
+                f"'{moment}' is not one ISO 8601 time, such as 2026-03-02 07:00; around a clock "
+                "change, add its offset"
             ) from None
 
 
@@ -148,6 +153,16 @@ class Frames:
                 gathered[name] = totals
                 count += len(totals)
             yield self._totals_frame(gathered)
+
+    def volume_notes(self, meter: str | None, start: int, end: int) -> list[str]:
+        """What the reader of those totals should know."""
+        members = self.site.file.groups.get(meter or "", [meter])
+        return [
+            f"Totals of '{span['meter']}' from {self.site.local_time(span['start'])} await a "
+            "recalculation."
+            for span in due(self.store, None, start, end)
+            if meter is None or span["meter"] in members
+        ]
 
     def analyses(self, meter: str, start: int, end: int) -> pd.DataFrame:
         self.require(meter)

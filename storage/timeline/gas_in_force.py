@@ -20,8 +20,18 @@ class GasInForce(NamedTuple):
     calorimeter_value: float | None = None  # measured since the analysis
 
     def measured_value(self, spec: MeterSpec) -> float | None:
-        """The calorimeter's comes first, then the analysis's, then that of the settings."""
-        return self.calorimeter_value or self.analysis_value or spec.gas.measured_calorific_value
+        return self._first_measured(spec)[1]
+
+    def calorific_source(self, spec: MeterSpec) -> str:
+        return self._first_measured(spec)[0]
+
+    def _first_measured(self, spec: MeterSpec) -> tuple[str, float | None]:
+        by_precedence = (
+            ("the calorimeter", self.calorimeter_value),
+            ("the analysis", self.analysis_value),
+            ("the site file", spec.gas.measured_calorific_value),
+        )
+        return next((pair for pair in by_precedence if pair[1]), ("the composition", None))
 
     def calorific_value(self, spec: MeterSpec) -> float:
         """A measured value, or else the one that follows from the composition."""

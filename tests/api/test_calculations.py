@@ -1,6 +1,8 @@
 import json
 import warnings
 from decimal import Decimal
+from inspect import signature
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -163,6 +165,7 @@ def test_a_row_does_not_depend_on_its_neighbours(loaded, rows):
     ("given", "words"),
     [
         ({"dp_kpa": "25"}, "`dp_kpa` takes a number"),
+        ({"dp_kpa": pd.Series([25, "Bad"])}, "not text (in 1 of 2 rows, first at position 1)"),
         ({"dp_kpa": [True]}, "`dp_kpa` takes a number"),
         ({"dp_kpa": [[25]]}, "`dp_kpa` takes a number"),
         ({"dp_kpa": np.array([25], "m8[s]")}, "`dp_kpa` takes a number"),
@@ -174,7 +177,7 @@ def test_a_row_does_not_depend_on_its_neighbours(loaded, rows):
         ({"temperature_c": -300}, "`temperature_c` must be above absolute zero"),
         ({"pressure_kind": "barg"}, "pressure_kind"),
         ({"pressure_kind": "gauge"}, "no atmospheric_pressure"),
-        ({"relative_humidity_pct": 120}, "between 0 and 100"),
+        ({"relative_humidity_pct": 120}, "`relative_humidity_pct` lies between 0 and 100"),
         ({"relative_humidity_pct": 50, "absolute_humidity_g_m3": 1}, "one humidity"),
         ({"composition": {"methane": 0.95, "nitrogen": 0.05}}, "in mol %"),
         ({"composition": {"methane": 95, "nitrogen": None}}, "nitrogen must be one number"),
@@ -184,6 +187,7 @@ def test_bad_input_is_refused_in_pythons_terms(site, given, words):
     with pytest.raises(gasledger.InputError) as refusal:
         flow(site, **given)
     assert words in str(refusal.value) and "--" not in str(refusal.value)
+    assert set(refusal.value.options) <= set(signature(gasledger.flow).parameters)
 
 
 def test_properties_are_those_of_pyaga8_at_the_given_standard_conditions():
@@ -227,5 +231,14 @@ def test_an_ambiguous_file_names_the_argument_that_settles_it(site, tmp_path):
     with pytest.raises(gasledger.InputError, match="date_order='dmy'") as refusal:
         gasledger.drift(site, METER, file)
     assert refusal.value.options == ["date_order"]
-    found = gasledger.drift(site, METER, file, date_order="dmy", timezone="UTC")
+    found = gasledger.drift(site, METER, file, date_order="dmy", timezone=ZoneInfo("UTC"))
     assert found["time"][0] == pd.Timestamp("2026-03-02T07:00Z")
+
+
+def test_the_source_of_the_calorific_value_is_named(site, tmp_path):
+    assert flow(site).attrs["calorific_value_source"] == "the composition"
+    fixed = write_site(tmp_path, {"m.gas.calorific_value": "20 MJ/m3"})
+    with pytest.warns(UserWarning, match="site file's calorific_value, 20 MJ/m3"):
+        found = flow(fixed, composition=in_percent(DAY7))
+    assert found.attrs["calorific_value_source"] == "the site file"
+    assert found["energy_flow_mj_h"][0] == pytest.approx(20 * CERTIFIED_FLOWS[6], CERTIFIED)

@@ -94,7 +94,10 @@ def flow(
     reading: ReadOptions,
     **humidity: float | None,
 ) -> None:
-    """The flow that a meter would book now for these inputs, on the full model."""
+    """The flow that a meter would book now for these inputs, on the full model.
+
+    For a gauge reading, add --pressure-kind gauge.
+    """
     site, given = load_site(site_path), _one_row(pressure, temperature, humidity)
     gas = chosen_gas(site, meter, now(), file, reading, note)
     columns = flow_columns(site, meter, np.array([dp]), given, reading.pressure_kind, gas, note)

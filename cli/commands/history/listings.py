@@ -11,7 +11,6 @@ from gasledger.cli.options import meter_option, site_argument, span_of, span_opt
 from gasledger.cli.output import note
 from gasledger.config.errors import InputError, suggestion
 from gasledger.storage.events import device_logs
-from gasledger.storage.totals import revisions
 from gasledger.storage.totals.queries import PERIODS, Period
 
 _VOLUMES_SHOWN = (
@@ -43,11 +42,8 @@ def volumes(
     with on_record(site_path) as frames:
         start, end = span_of(frames.site, **span)
         listing.write(frames.volumes(period, meter, start, end, revision), _VOLUMES_SHOWN)
-        members = frames.site.file.groups.get(meter or "", [meter])
-        for due in revisions.due(frames.store, None, start, end):
-            if meter is None or due["meter"] in members:
-                since = frames.site.local_time(due["start"])
-                note(f"Totals of '{due['meter']}' from {since} await a recalculation.")
+        for text in frames.volume_notes(meter, start, end):
+            note(text)
 
 
 @click.command()

@@ -136,7 +136,7 @@ def samples(
         )
         return
     say(f"Samples: {done.rows:,} read, {done.added:,} added.")
-    say(f"They are {done.interval:g} s apart; gaps of up to {done.bridge:g} s are bridged.")
+    say(f"The interval is {done.interval:g} s; gaps of up to {done.bridge:g} s are bridged.")
     if bad:
         say(f"{done.bad_cells.total():,} cells hold no number and are stored as bad quality:")
         print_rows(bad)

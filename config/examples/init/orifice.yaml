@@ -10,7 +10,8 @@ format: 1
 
 site:
   name: Example site                    # EXAMPLE: reports print it
-  # These two decide which gas day, and so which month, a volume belongs to.
+  # These two decide which gas day, and so which month, a volume belongs to. Once there
+  # are totals, they can be changed only for the future; not even `recalculate` moves past days.
   timezone: UTC                         # EXAMPLE: a zone such as Europe/Kyiv
   gas_day_start: "00:00"                # EXAMPLE: local time, from the contract
   # Volumes and energy are stated at these conditions. Take them from the contract:

@@ -158,3 +158,29 @@ def test_a_gauge_meter_needs_to_know_the_kind_of_pressure(tmp_path):
     (hour,) = volumes(site, "hour")
     assert (hour["volume_m3"], hour["pressure_mpa"]) == pytest.approx((4000, 0.7), CERTIFIED)
     assert {row["pressure_mpa"] for row in run_json("samples", site, "--meter", METER)} == {0.7}
+
+
+def test_an_import_under_settings_other_than_the_files_says_so(site, tmp_path):
+    assert import_lines(site, sample_lines(START, 60))["notes"] == []
+    write_site(tmp_path, {"m.element.bore": "50 mm"})
+    later = sample_lines("2026-03-03T07:00+02:00", 60)
+    (note,) = import_lines(site, later)["notes"]
+    assert "other settings" in note and "from 2026-03-03 07:00" in note
+    options = "--meter", METER, "--from", "2026-03-03", "--reason", "a new plate"
+    run("recalculate", site, "--apply-settings", *options)
+    assert import_lines(site, later)["notes"] == []
+
+
+def test_a_humidity_that_is_not_used_is_mentioned(site, tmp_path):
+    header = "time,dp_kpa,pressure_mpa,temperature_c,humidity_pct"
+    file = write_samples(tmp_path / "s.csv", sample_lines(START, 60, 10, "25,0.7,10,80"), header)
+    (note,) = run_json("import", "samples", site, "--meter", METER, file)["notes"]
+    assert "humidity column is not used" in note
+
+
+@pytest.mark.parametrize(("seconds", "words"), [(14400, "7200 s apart"), (0, "one time")])
+def test_a_file_that_gives_no_interval_says_so(site, seconds, words):
+    lines = sample_lines(START, seconds, 7200)
+    (note,) = import_lines(site, lines)["notes"]
+    assert words in note and "--interval" in note
+    assert import_lines(site, lines, "--interval", "2h")["notes"] == []

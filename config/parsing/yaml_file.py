@@ -108,6 +108,8 @@ def _explain(detail: dict[str, Any]) -> Mistake:
     written = detail["input"]
     shown = "nothing" if written is None else f"'{str(written)[:60]}'"
     if kind == "literal_error":
+        if isinstance(written, str) and written in re.split(", | or ", context["expected"]):
+            return Mistake(place, f"{shown} is text; write the number without quotes")
         choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
         return Mistake(place, f"{shown} is not possible here; {suggestion(str(written), choices)}")
     return Mistake(place, f"{detail['msg'].replace('Input should', 'should')}, got {shown}")

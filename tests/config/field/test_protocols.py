@@ -51,6 +51,7 @@ def test_loading_a_site_file_imports_no_driver():
         ({"links.b": {"host": "127.0.0.1"}}, "'protocol' is missing"),
         ({"links.b": {"protocl": "hart-ip"}}, "did you mean 'protocol'"),
         ({"links.b": {"protocol": ["hart-ip"]}}, "is not possible here"),
+        ({"links.b": SERIAL | {"stop_bits": "2"}}, "'2' is text; write the number without quotes"),
         ({"links.b": "hart-ip"}, "expected 'key: value' entries"),
         ({"links.station": HART}, "speaks hart-ip, so give 'hart_address' in place of 'address'"),
         ({DP: {"link": "station", "hart_address": 0}}, "'address' in place of 'hart_address'"),

@@ -1,9 +1,8 @@
 """Sources that name a point of a device's profile, and the registers that they stand for."""
 
 from collections.abc import Mapping
-from typing import Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import ValidationError
 
 from gasledger.config.parsing.base import Mistake
 
@@ -11,6 +10,7 @@ from .devices import Device
 from .profile import Profile
 from .protocols.interface import SourceSettings
 from .protocols.modbus.source import RegisterSource
+from .protocols.released import Source, keys_except
 from .references import look_up
 from .registers import Register
 
@@ -18,22 +18,13 @@ from .registers import Register
 OWN_CONVERSION = frozenset({"unit", "scale", "offset", "sentinels", "rollover"})
 
 
-class DeviceSource(SourceSettings):
+class DeviceSource(SourceSettings, Source):
     called = "a device's point"
     needs = ("device", "point")
-    withheld = frozenset({"link"})
+    withheld = keys_except(Source, "device", "point", *OWN_CONVERSION)
 
     device: str
     point: str
-    scale: float = 1.0
-    offset: float = 0.0
-    sentinels: tuple[float, ...] | None = None
-
-    @model_validator(mode="after")
-    def _check_coding(self) -> Self:
-        if self.scale != 1 or self.sentinels:
-            Register(address=0, scale=self.scale, sentinels=self.sentinels)
-        return self
 
     def resolved(
         self, devices: Mapping[str, Device], profiles: Mapping[str, Profile]

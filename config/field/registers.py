@@ -90,6 +90,13 @@ class Register(Section):
     def label(self) -> str:
         return f"{self.table} {self.address} {self.type} {self.order}"
 
+    def place_on_link(self, unit_id: int) -> str:
+        return f"unit {unit_id} {self.label}"
+
+    @property
+    def counter_span(self) -> int | None:
+        return None if self.is_float else 1 << 8 * self.size
+
     @model_validator(mode="after")
     def _check_coding(self) -> Self:
         if self.scale == 0:

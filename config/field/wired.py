@@ -25,7 +25,7 @@ class Point:
 
     @property
     def label(self) -> str:
-        return f"{self.link} {self.register.label}"
+        return f"{self.link} {self.register.place_on_link(self.unit_id)}"
 
     def source_as(self, form: type[_Form]) -> _Form:
         """For a protocol's own code, which knows the form of its sources."""

@@ -37,8 +37,7 @@ class ToySource(SourceSettings):
     tag: str
     max_age: Duration = 60.0
 
-    @property
-    def label(self):
+    def place_on_link(self, unit_id):
         return f"tag {self.tag}"
 
     @property

@@ -10,28 +10,29 @@ from gasledger.config.units import Unit
 
 from .interface import SourceSettings
 from .network import NetworkLink, Port
+from .released import Link, Source, keys_except
 
 _LONG_ADDRESS = re.compile(r"[0-9A-Fa-f]{10}")
 _VARIABLES = ("pv", "sv", "tv", "qv")
 
 
-class HartLink(NetworkLink):
-    withheld = frozenset({"retry_interval"})
+class HartLink(NetworkLink, Link):
+    withheld = keys_except(Link, "protocol", "timeout", "host", "port", "transport")
 
     port: Port = 5094
     transport: Literal["tcp", "udp"] = "tcp"
 
 
-class HartSource(SourceSettings):
+class HartSource(SourceSettings, Source):
     called = "a HART variable"
     needs = ("link", "hart_address")
     address_key = "hart_address"
+    withheld = keys_except(Source, "link", "hart_address", "variable", "unit", "rollover")
 
     hart_address: int | str
     variable: int | Literal["pv", "sv", "tv", "qv"] = "pv"
 
-    @property
-    def label(self) -> str:
+    def place_on_link(self, unit_id: int) -> str:
         return f"HART {self.hart_address} {self.variable}"
 
     def conversion(self, unit: Unit) -> Unit:

@@ -52,9 +52,8 @@ class SourceSettings(ProtocolSection):
     unit: str | None = None
     rollover: Annotated[float, Field(gt=0), quantity("volume")] | None = None
 
-    @property
-    def label(self) -> str:
-        """Its place on the link, as `probe` shows it."""
+    def place_on_link(self, unit_id: int) -> str:
+        """As `probe` shows it, when that unit is asked."""
         raise NotImplementedError
 
     @property

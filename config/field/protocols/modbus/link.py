@@ -6,11 +6,13 @@ from pydantic import Field, model_validator
 
 from gasledger.config.field.protocols.keys import refuse_foreign_keys
 from gasledger.config.field.protocols.network import NetworkLink, Port
+from gasledger.config.field.protocols.released import Link
 from gasledger.config.field.registers import MOST_REGISTERS, RegisterGap, RegisterLimit
 from gasledger.config.parsing.base import Mistake, Pause, Place
 
 
-class ModbusLink(NetworkLink):
+class ModbusLink(NetworkLink, Link):
+    withheld = frozenset({"transport"})
     one_request_at_a_time = True
 
     port: Port = 502
@@ -34,16 +36,6 @@ class ModbusLink(NetworkLink):
     @property
     def endpoint(self) -> str:
         return self.serial_port or super().endpoint
-
-    @property
-    def character_time(self) -> float:
-        """Seconds that one character takes on the serial line."""
-        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
-
-    @property
-    def frame_gap(self) -> float:
-        """The silence that ends an RTU frame; the standard fixes it above 19,200 baud."""
-        return max(3.5 * self.character_time, 0.00175)
 
     def check_unit_id(self, unit_id: int, place: Place) -> None:
         if unit_id == 0 and self.protocol != "modbus-tcp":

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from gasledger.config.field.protocols.interface import SourceSettings
+from gasledger.config.field.protocols.released import Source
 from gasledger.config.field.registers import Register, UnitId
 from gasledger.config.parsing.base import Mistake
 from gasledger.config.units import Unit
@@ -12,25 +13,21 @@ from gasledger.config.units import Unit
 from .link import ModbusLink
 
 
-class RegisterSource(Register, SourceSettings):
+class RegisterSource(SourceSettings, Source):
     called = "a register"
     needs = ("link", "address", "type", "unit")
     address_key = "address"
+    withheld = frozenset({"device", "point", "hart_address", "variable"})
 
     unit_id: UnitId = 1
     address: int
 
-    @property
-    def label(self) -> str:
-        return f"unit {self.unit_id} {super().label}"
+    place_on_link = Register.place_on_link
+    counter_span = Register.counter_span
 
     @property
     def unit_number(self) -> int:
         return self.unit_id
-
-    @property
-    def counter_span(self) -> int | None:
-        return None if self.is_float else 1 << 8 * self.size
 
     def conversion(self, unit: Unit) -> Unit:
         return Unit(self.scale * unit.factor, unit.to_si(self.offset))

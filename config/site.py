@@ -3,7 +3,7 @@
 import gc
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, cached_property
@@ -126,6 +126,9 @@ class Site:
     @property
     def folder(self) -> Path:
         """What paths in the file are relative to."""
+        with suppress(FileNotFoundError):  # the program's folder may be gone
+            if self.working_dir == Path.cwd():
+                return self.path.parent
         return self.working_dir / self.path.parent
 
     @property

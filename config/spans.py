@@ -35,6 +35,6 @@ def parse_span(
             raise InputError(Option(option), ": ", error) from None
 
     start, end = read(since, "from", BEGINNING), read(until, "to", FOREVER)
-    if start > end or (start == end and not may_be_empty):
+    if start >= end and not may_be_empty:
         raise InputError(f"the end, {until}, is not after the start, {since}")
     return Span(start, end)

@@ -25,8 +25,8 @@ _MOST_DAYS = 32
 Engine = Callable[[Iterator[WorkUnit]], Iterator[Outcome]]
 
 
-def work_here(work_units: Iterator[WorkUnit]) -> Iterator[Outcome]:
-    return map(work, work_units)
+def work_here(windows: Iterator[WorkUnit]) -> Iterator[Outcome]:
+    return map(work, windows)
 
 
 class DayChange(NamedTuple):

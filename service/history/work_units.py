@@ -46,7 +46,8 @@ class ConflictError(InputError):
         self.time = time
 
 
-def work(work_unit: WorkUnit) -> Outcome:
+def work(window: WorkUnit) -> Outcome:
+    work_unit = window  # the argument keeps its released name
     reach = (work_unit.start - REACH, work_unit.end + REACH + 1)
     stored = [between(open_chunk(chunk), *reach) for chunk in work_unit.chunks]
     if work_unit.incoming is None:

@@ -39,7 +39,7 @@ class Historian:
         loaded = site if isinstance(site, Site) else load_site(os.fspath(site))
         if not has_store(loaded.data_dir):
             raise InputError(f"{loaded.data_dir} holds no store yet; run or import first")
-        self._frames = Frames(loaded, Store(loaded.data_dir))
+        self._frames = Frames(loaded, Store(loaded.data_dir.absolute()))
 
     def __enter__(self) -> Self:
         return self
@@ -81,7 +81,10 @@ class Historian:
 
     def _span(self, start: Moment, end: Moment) -> tuple[int, int]:
         with options_spelled(lambda option: option.name, _ARGUMENTS):
-            return parse_span(start, end, self._time, may_be_empty=True)
+            span = parse_span(start, end, self._time, may_be_empty=True)
+        if span.start > span.end:
+            warnings.warn(f"the end, {end}, is before the start, {start}: no rows", stacklevel=3)
+        return span
 
     def _time(self, moment: Moment) -> int:
         try:

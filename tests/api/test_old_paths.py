@@ -29,9 +29,8 @@ def takes(now, then):
 def test_a_released_module_has_its_names_and_their_arguments(path):
     module = import_module(path)
     found = {name: reduce(getattr, name.split("."), module) for name in RELEASED[path]}
-    if path.startswith(("gasledger.compute", "gasledger.config")):
-        now = {name: arguments_of(value) for name, value in found.items()}
-        assert {n: now[n] for n, then in RELEASED[path].items() if not takes(now[n], then)} == {}
+    now = {name: arguments_of(value) for name, value in found.items()}
+    assert {n: now[n] for n, then in RELEASED[path].items() if not takes(now[n], then)} == {}
     starred = {}
     exec(f"from {path} import *", starred)
     listed = vars(module).get("__all__", found)

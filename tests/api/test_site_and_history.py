@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -25,6 +26,7 @@ def test_a_loaded_site_keeps_its_store_when_the_program_changes_folder(tmp_path,
         import_lines(path, HOUR)
     monkeypatch.chdir(tmp_path / "a")
     site, expected = gasledger.load_site("site.yaml"), pytest.approx(CERTIFIED_FLOWS[6], CERTIFIED)
+    assert site.data_dir == Path("data")
     with gasledger.Historian("site.yaml") as history:
         for folder in (tmp_path / "b", tmp_path):
             monkeypatch.chdir(folder)
@@ -43,3 +45,12 @@ def test_totals_that_await_a_recalculation_come_with_a_warning(site):
         run("recalculate", site, "--reason", "a late analysis")
         with warnings.catch_warnings(action="error"):
             history.volumes("hour", METER)
+
+
+@pytest.mark.parametrize("table", ["samples", "volumes", "analyses", "drift", "alarms"])
+def test_a_reversed_span_gives_no_rows_and_a_warning(site, table):
+    import_days(site, [7])
+    import_lines(site, HOUR)
+    first = {"volumes": ["hour", METER], "alarms": []}.get(table, [METER])
+    with gasledger.Historian(site) as history, pytest.warns(match="is before the start"):
+        assert getattr(history, table)(*first, "2026-04-01", "2026-03-01").empty

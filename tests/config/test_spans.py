@@ -10,11 +10,11 @@ def test_an_end_that_is_left_out_is_open():
     assert parse_span("0", None, int) == (0, FOREVER)
 
 
-def test_only_a_program_may_ask_for_an_empty_span_and_nobody_for_a_reversed_one():
-    assert parse_span("5", "5", int, may_be_empty=True) == (5, 5)
-    for until, may_be_empty in [("5", False), ("4", False), ("4", True)]:
+def test_only_a_program_may_ask_for_an_empty_span():
+    for until in ("5", "4"):
+        assert parse_span("5", until, int, may_be_empty=True) == (5, int(until))
         with pytest.raises(InputError, match="is not after"):
-            parse_span("5", until, int, may_be_empty=may_be_empty)
+            parse_span("5", until, int)
 
 
 def test_an_unreadable_end_is_named():

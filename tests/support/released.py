@@ -3,6 +3,8 @@
 import enum
 import inspect
 
+from gasledger.compute.errors import Message
+
 
 def arguments_of(value):
     """Such as "spec, *, at=?": a function's or a class's arguments. None for anything else."""
@@ -14,8 +16,12 @@ def arguments_of(value):
         signature = inspect.signature(value)
     except ValueError:  # an exception that keeps its parent's arguments
         return None
+    # Older versions of pydantic show a default that a factory makes as None.
+    made = {n for n, field in getattr(value, "model_fields", {}).items() if field.default_factory}
     parameters = [
-        each.replace(annotation=each.empty, default=_stable(each.default))
+        each.replace(
+            annotation=each.empty, default="?" if each.name in made else _stable(each.default)
+        )
         for each in signature.parameters.values()
     ]
     return str(inspect.Signature(parameters))[1:-1].replace("'?'", "?")
@@ -23,5 +29,5 @@ def arguments_of(value):
 
 def _stable(default):
     """Plain defaults as they are; the text of any other would name its class."""
-    plain = default is inspect.Parameter.empty or type(default) in (bool, int, float, str)
+    plain = default is inspect.Parameter.empty or type(default) in (bool, int, float, str, Message)
     return default if plain or default is None else "?"

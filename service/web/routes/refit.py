@@ -31,7 +31,6 @@ class Table(BaseModel):
 
 
 class CoefficientSet(BaseModel):
-    meter: str
     checksum: str
     status: Annotated[str, Field(description="pending, loaded, dropped or assumed.")]
     analysis_time: str | None
@@ -44,6 +43,7 @@ class CoefficientSet(BaseModel):
     viscosity: Table
     pressure_range_mpa: list[float]
     temperature_range_c: list[float]
+    meter: str = ""
 
 
 class Download(BaseModel):

@@ -16,12 +16,8 @@ def arguments_of(value):
         signature = inspect.signature(value)
     except ValueError:  # an exception that keeps its parent's arguments
         return None
-    # Older versions of pydantic show a default that a factory makes as None.
-    made = {n for n, field in getattr(value, "model_fields", {}).items() if field.default_factory}
     parameters = [
-        each.replace(
-            annotation=each.empty, default="?" if each.name in made else _stable(each.default)
-        )
+        each.replace(annotation=each.empty, default=_stable(each.default))
         for each in signature.parameters.values()
     ]
     return str(inspect.Signature(parameters))[1:-1].replace("'?'", "?")

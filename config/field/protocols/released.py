@@ -1,7 +1,7 @@
 """`Link` and `Source` as they were released, each with the keys of both Modbus and HART.
 
 Programs read any of these keys from any link or source, so the classes of those two protocols
-inherit them. Only names and defaults stand here. Checks and new keys go in the protocol's class.
+inherit them, with the released properties. Checks and new keys go in the protocol's class.
 """
 
 from functools import cache
@@ -14,7 +14,6 @@ from gasledger.config.field.registers import Register
 from gasledger.config.parsing.base import Section
 
 from .interface import ProtocolSection
-from .serial_timing import SerialTiming
 
 
 class _OfAnyProtocol(Section):
@@ -45,7 +44,7 @@ def keys_except(released: type[Section], *own: str) -> frozenset[str]:
     return frozenset(released.model_fields).difference(own)
 
 
-class Link(_OfAnyProtocol, SerialTiming):
+class Link(_OfAnyProtocol):
     form_finder = "gasledger.config.field.links:link_form"
 
     protocol: str
@@ -71,6 +70,16 @@ class Link(_OfAnyProtocol, SerialTiming):
     @property
     def endpoint(self) -> str:
         return self.serial_port or f"{self.host}:{self.port}"
+
+    @property
+    def character_time(self) -> float:
+        """Seconds that one character takes on the serial line."""
+        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
+
+    @property
+    def frame_gap(self) -> float:
+        """The silence that ends an RTU frame; the standard fixes it above 19,200 baud."""
+        return max(3.5 * self.character_time, 0.00175)
 
 
 class Source(_OfAnyProtocol, Register):

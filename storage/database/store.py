@@ -43,6 +43,7 @@ class Store:
 
     def __init__(self, folder: Path, *, thorough: bool = False) -> None:
         self.path = folder / FILE_NAME
+        self._file = self.path.absolute()  # a thread may connect after a change of folder
         self._local = threading.local()
         with _plain_errors(self.path):
             if not self.path.exists():
@@ -58,7 +59,7 @@ class Store:
     def connection(self) -> sqlite3.Connection:
         connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
         if connection is None:
-            connection = sqlite3.connect(self.path, timeout=_PATIENCE_S, isolation_level=None)
+            connection = sqlite3.connect(self._file, timeout=_PATIENCE_S, isolation_level=None)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")

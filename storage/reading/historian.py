@@ -39,7 +39,7 @@ class Historian:
         loaded = site if isinstance(site, Site) else load_site(os.fspath(site))
         if not has_store(loaded.data_dir):
             raise InputError(f"{loaded.data_dir} holds no store yet; run or import first")
-        self._frames = Frames(loaded, Store(loaded.data_dir.absolute()))
+        self._frames = Frames(loaded, Store(loaded.data_dir))
 
     def __enter__(self) -> Self:
         return self

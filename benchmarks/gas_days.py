@@ -26,7 +26,7 @@ def measure(folder: Path) -> None:
     store.run("ATTACH ? AS one", str(one / "data" / "ledger.sqlite"))
     with store.writing():
         store.run(
-            "INSERT INTO totals SELECT period, name, start, record FROM one.totals, main.meters"
+            "INSERT INTO totals SELECT period, name, start, record, since FROM one.totals, main.meters"
             " ORDER BY 1, 2, 3"
         )
     store.close()

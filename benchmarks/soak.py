@@ -19,11 +19,11 @@ import numpy as np
 
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.site import Site, load_site
+from gasledger.service.verification import verify
 from gasledger.storage.database import audit
 from gasledger.storage.database.store import Store, now
 from gasledger.storage.events import device_logs
-from gasledger.storage.reading import verify
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 from support.command import kill, process, run
 from support.influx.server import InfluxServer
 from support.sites import import_days

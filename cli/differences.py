@@ -1,10 +1,12 @@
 """What a recalculation changed, for people and for programs."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from gasledger.compute.engine.version import CALCULATION_VERSION
 from gasledger.config.site import Site
-from gasledger.service.history.corrections import Correction
-from gasledger.service.history.recalculation import Difference
+from gasledger.service.recalculation.changes import Correction
+from gasledger.service.recalculation.recalculation import Difference
 
 from .output import print_rows, say
 
@@ -25,9 +27,18 @@ def described(site: Site, difference: Difference) -> dict[str, Any]:
                 "volume_after_m3": day.volume_after,
                 "volume_change_m3": day.volume_after - day.volume_before,
                 "energy_change_mj": (day.energy_after - day.energy_before) / 1e6,
+                "billable_volume_before_m3": billed.volume_before,
+                "billable_volume_after_m3": billed.volume_after,
+                "billable_volume_change_m3": billed.volume_after - billed.volume_before,
+                "billable_energy_change_mj": (billed.energy_after - billed.energy_before) / 1e6,
             }
-            for day in difference.days
+            for day, billed in zip(
+                difference.days, difference.billable_days or difference.days, strict=True
+            )
         ],
+        "billable_volume_change_m3": difference.billable_volume,
+        "billable_energy_change_mj": difference.billable_energy / 1e6,
+        "samples_of_older_calculation": difference.updated,
     }
 
 
@@ -35,21 +46,56 @@ def described_correction(site: Site, correction: Correction) -> dict[str, Any]:
     return {
         "recalculation": correction.difference and described(site, correction.difference),
         "recalculation_due": correction.left_due is not None,
+        "entry": correction.entry,
     }
+
+
+def described_corrections(site: Site, corrections: Sequence[Correction]) -> dict[str, Any]:
+    """The first meter's figures, or the sums of several; `meters` has each one's."""
+    differences = [each.difference for each in corrections if each.difference]
+    meters = [described(site, difference) for difference in differences]
+    whole = (
+        meters[0]
+        if len(meters) == 1
+        else described(site, Difference("", None, [], [])) | {"meter": None}
+    )
+    sums = {key: sum(each[key] for each in meters) for key in whole if "_change_" in key}
+    return (
+        {"entry": next((each.entry for each in corrections), None)}
+        | (whole | sums | {"meters": meters})
+        | {"recalculation_due": any(each.left_due for each in corrections)}
+        | {"settings_changed": [key for each in corrections for key in each.settings]}
+        | {"notes": [text for each in corrections for text in each.notes]}
+    )
 
 
 def print_difference(site: Site, difference: Difference, *, dry_run: bool = False) -> None:
     meter, days = difference.meter, described(site, difference)["gas_days"]
-    if difference.revision is None:
+    is_substituted = any(
+        abs(day["billable_volume_change_m3"] - day["volume_change_m3"]) > 1e-6
+        or abs(day["billable_energy_change_mj"] - day["energy_change_mj"]) > 1e-4
+        for day in days
+    )
+    if not days:
         say(f"No total of '{meter}' changes.")
     else:
         if len(days) <= _MOST_DAYS_SHOWN:
-            print_rows(days)
-        changes = "would change" if dry_run else "changes"
+            hidden = (
+                ("billable_volume_before", "volume_before") if is_substituted else ("billable",)
+            )
+            print_rows([{k: v for k, v in day.items() if not k.startswith(hidden)} for day in days])
+        which = f"Revision {difference.revision}" if difference.revision else "The first booking"
         say(
-            f"Revision {difference.revision} of '{meter}' {changes}"
-            f" {len(days)} gas day(s) by {difference.volume:+,.3f} m3 and"
-            f" {difference.energy / 1e6:+,.1f} MJ ({difference.energy / 3.6e6:+,.1f} kWh)."
+            f"{which} of '{meter}' {'would change' if dry_run else 'changes'}"
+            f" {len(days)} gas day(s) by {_amounts(difference.volume, difference.energy)}."
+        )
+    if is_substituted:
+        billed = _amounts(difference.billable_volume, difference.billable_energy)
+        say(f"That is what was measured. With the substitutes, the billable change is {billed}.")
+    if difference.updated:
+        say(
+            f"{difference.updated:,} of its samples were made by an earlier version of the "
+            f"calculation, and now follow version {CALCULATION_VERSION}."
         )
     if difference.adjusted_months:
         say(f"That is an adjustment to the closed {', '.join(difference.adjusted_months)}.")
@@ -57,8 +103,12 @@ def print_difference(site: Site, difference: Difference, *, dry_run: bool = Fals
         say(f"Totals before {site.local_time(difference.kept_from)} stay: their samples are gone.")
 
 
-def print_correction(site: Site, correction: Correction) -> None:
+def print_correction(site: Site, correction: Correction, *, dry_run: bool = False) -> None:
     if correction.difference:
-        print_difference(site, correction.difference)
+        print_difference(site, correction.difference, dry_run=dry_run)
     if correction.left_due:
         say(f"The totals await 'gasledger recalculate': {correction.left_due}.")
+
+
+def _amounts(volume: float, energy: float) -> str:
+    return f"{volume:+,.3f} m3 and {energy / 1e6:+,.1f} MJ ({energy / 3.6e6:+,.1f} kWh)"

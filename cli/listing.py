@@ -22,7 +22,7 @@ from .output import note, print_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gasledger.storage.reading.historian import Frames
+    from gasledger.storage.reading.frames import Frames
 
 _BINARY = ("xlsx", "parquet")
 
@@ -74,11 +74,12 @@ def listing_options(command: Command) -> Command:
 @contextmanager
 def on_record(site_path: Path) -> Iterator["Frames"]:
     """Looking at a site that has never run leaves nothing behind."""
-    from gasledger.storage.reading.historian import Frames
+    from gasledger.storage.reading.frames import Frames
+    from gasledger.storage.timeline.meter_records import store_of
 
     site = load_site(site_path)
     if has_store(site.data_dir):
-        yield Frames(site, Store(site.data_dir))
+        yield Frames(site, store_of(site))
         return
     note(f"{site.data_dir} holds no store yet.")
     with TemporaryDirectory() as empty:

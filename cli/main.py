@@ -42,8 +42,12 @@ _COMMANDS = {
         ("report", "history.report", "A meter's monthly report as a printable page."),
     ),
     "Corrections": (
+        ("entries", "corrections.entry_commands", "List what the totals follow from."),
+        ("edit", "corrections.editing", "Repair an input or a setting, or substitute a volume."),
+        ("withdraw", "corrections.entry_commands", "Undo an entry, such as an import or an edit."),
+        ("accept", "corrections.entry_commands", "Put a held analysis in force."),
         ("recalculate", "corrections.totals", "Make a new revision of totals."),
-        ("withdraw", "corrections.totals", "Take a wrong analysis out of force."),
+        ("clock", "corrections.clock_commands", "Deal with readings taken under a wrong clock."),
         ("close", "corrections.totals", "Close a month against changes."),
         ("revisions", "corrections.totals", "List revisions and adjustments."),
         ("audit", "corrections.audit", "List the audit log."),
@@ -70,7 +74,8 @@ _COMMANDS = {
         ("prover", "calculations.prover", "Error bound of a hydraulic prover."),
     ),
     "Upkeep": (
-        ("verify", "upkeep.store", "Check the store and its audit chain."),
+        ("verify", "upkeep.store", "Work the totals out again, and check the audit chain."),
+        ("repair", "upkeep.store", "Mend damaged samples from a backup, or make them a gap."),
         ("backup", "upkeep.store", "Copy the store, also while the service runs."),
         ("restore", "upkeep.store", "Put a backup in the store's place."),
         ("influx", "upkeep.influx", "See how far InfluxDB is fed, or refill it."),

@@ -56,6 +56,9 @@ reason_option = click.option("--reason", required=True, help="Why; it goes on re
 adjust_option = click.option(
     "--adjust", is_flag=True, help="Record a change to a closed month as an adjustment."
 )
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Show the difference and change nothing."
+)
 actor_option = click.option(
     "--by", "actor", metavar="NAME", callback=_actor, help="Who does it [default: the login name]."
 )

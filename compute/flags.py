@@ -31,6 +31,8 @@ class Flag(IntFlag):
     DEVICE_ARCHIVE = 1 << 20
     # One more limit of use: the standard gives no uncertainty for this installation.
     STRAIGHT_LENGTH_LIMIT = 1 << 21
+    INPUT_EDITED = 1 << 22
+    SUBSTITUTED = 1 << 23  # totals only
 
 
 def flag_names(bits: int) -> list[str]:

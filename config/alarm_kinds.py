@@ -61,6 +61,36 @@ KINDS: dict[str, AlarmKind] = {
         "The previous analysis stays in force.",
         "Check the chromatograph and its calibration.",
     ),
+    "analysis-held": AlarmKind(
+        "high",
+        0,
+        "The analysis before it stays in force. If the gas did change, the volumes are wrong.",
+        "Check it, then run 'gasledger accept' or 'gasledger withdraw'.",
+    ),
+    "input-held": AlarmKind(
+        "medium",
+        4 * 3600,
+        "Volume is booked from a value that nobody is measuring.",
+        "Release the input once its transmitter works again.",
+    ),
+    "settings-differ": AlarmKind(
+        "high",
+        0,
+        "Polls are calculated with other settings than the site file shows.",
+        "If the file is right, run 'gasledger recalculate --apply-settings' from the true time.",
+    ),
+    "meter-vanished": AlarmKind(
+        "high",
+        0,
+        "A meter that only has a new id starts without its analyses and its coefficient set.",
+        "In the site file, give the new id 'renamed_from', or list the old one under 'retired'.",
+    ),
+    "samples-damaged": AlarmKind(
+        "high",
+        0,
+        "The totals stand, but those samples cannot be listed or recalculated.",
+        "Run 'gasledger repair', with a backup if you have one.",
+    ),
     "recalculation-due": AlarmKind(
         "medium",
         0,
@@ -122,8 +152,8 @@ KINDS: dict[str, AlarmKind] = {
     "clock-step": AlarmKind(
         "high",
         0,
-        "Readings for times already on record are set aside, not booked.",
-        "Check this computer's time service.",
+        "Readings whose time is in doubt are set aside, not booked.",
+        "Check this computer's time service, then see 'gasledger clock list'.",
     ),
     "influx-lag": AlarmKind(
         "medium",

@@ -21,6 +21,7 @@ from .errors import InputError, suggestion
 from .field.devices import Device
 from .field.links import AnyLink
 from .field.wiring import MeterWiring, Wiring, build_wiring
+from .groups import Member, Sign, dated_members
 from .influx import Influx
 from .meter.meter import Meter
 from .notifications import Route
@@ -98,16 +99,26 @@ class SiteFile(Section):
     devices: dict[Identifier, Device] = Field(default_factory=dict)
     templates: None = None  # expanded before validation; listed for the hint on a misspelling
     meters: Annotated[dict[Identifier, Meter], Field(min_length=1)]
-    groups: dict[Identifier, dict[str, Literal[1, -1]]] = Field(default_factory=dict)
+    groups: dict[Identifier, dict[str, Sign]] = Field(default_factory=dict)
+    retired: tuple[Identifier, ...] = ()
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
         for group, members in self.groups.items():
             if group in self.meters or not members:
                 raise Mistake(("groups", group), "a group needs members, and a name no meter has")
-            for meter in members.keys() - self.meters.keys():
+            for meter in members.keys() - self.meters.keys() - set(self.retired):
                 hint = suggestion(meter, self.meters)
                 raise Mistake(("groups", group, meter), f"no meter '{meter}'; {hint}")
+        former = [*self.retired]
+        for name, section in self.meters.items():
+            if name in self.retired:
+                raise Mistake(("retired",), f"'{name}' is still under 'meters'; remove one of them")
+            if old := section.renamed_from:
+                if old in self.meters or old in former:
+                    cause = f"'{old}' is also a meter, retired, or renamed to another id"
+                    raise Mistake(("meters", name, "renamed_from"), cause)
+                former.append(old)
         for name, route in self.notifications.items():
             for group in set(route.groups) - self.groups.keys():
                 hint = suggestion(group, self.groups)
@@ -122,6 +133,7 @@ class Site:
     wiring: Wiring
     written: Mapping[str, Any]  # as in the file, with templates expanded
     working_dir: Path = Path()  # at loading, so that a later change of folder finds no other store
+    dated_groups: Mapping[str, Mapping[str, Member]] | None = None
 
     @property
     def folder(self) -> Path:
@@ -147,6 +159,16 @@ class Site:
     def reference(self) -> ReferenceConditions:
         return ReferenceConditions(**dict(self.file.site.standard_conditions))
 
+    @cached_property
+    def members(self) -> Mapping[str, Mapping[str, Member]]:
+        """Of each group, with their dates."""
+        return self.dated_groups or dated_members(self.file.groups)
+
+    @cached_property
+    def renames(self) -> dict[str, str]:
+        """The old id of each meter that has one."""
+        return {name: m.renamed_from for name, m in self.file.meters.items() if m.renamed_from}
+
     def meter(self, name: str) -> Meter:
         if name not in self.file.meters:
             hint = suggestion(name, self.file.meters)
@@ -160,9 +182,9 @@ class Site:
         tuning = self.file.alarms.get(name)
         return KINDS[name]._replace(**tuning.model_dump(exclude_none=True) if tuning else {})
 
-    def iso_time(self, time: int) -> str:
+    def iso_time(self, time: int, exact_to: str = "seconds") -> str:
         """Unix milliseconds as the site's clock shows them."""
-        return datetime.fromtimestamp(time / 1000, self.zone).isoformat("T", "seconds")
+        return datetime.fromtimestamp(time / 1000, self.zone).isoformat("T", exact_to)
 
     def local_time(self, time: int) -> str:
         """The same, for a sentence."""
@@ -196,7 +218,9 @@ def load_site(path: Path | str) -> Site:
         wiring = build_wiring(file.links, file.devices, meters, file.site.timezone, path.parent)
     except Mistake as mistake:
         raise located(path, document, [mistake]) from None
-    return Site(path, file, wiring, document, Path() if path.is_absolute() else Path.cwd())
+    working_dir = Path() if path.is_absolute() else Path.cwd()
+    groups = dated_members(document.get("groups") or {})
+    return Site(path, file, wiring, document, working_dir, groups)
 
 
 def _wiring(meter: Meter) -> MeterWiring:

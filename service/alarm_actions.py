@@ -42,7 +42,7 @@ def set_alarm(
             records.reword(store, alarm, message, cost)
             if not alarm.active:
                 records.advance(store, alarm, "raised")
-    if alarm is None or not alarm.active:
+    if (alarm is None or not alarm.active) and not store.is_rehearsing:
         _log.warning("ALARM %s, %s: %s", kind, subject, message)
 
 

@@ -1,6 +1,7 @@
 """What a site file that loads may still have wrong. No device is reached."""
 
 import time
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from gasledger.compute.engine.kinds import kind_of
@@ -12,7 +13,16 @@ from gasledger.config.errors import InputError
 from gasledger.config.example_marks import marked_lines
 from gasledger.config.field.line_load import line_warnings
 from gasledger.config.site import Site, straight_length_warnings
+from gasledger.storage.database.store import (
+    FILE_NAME,
+    FORMAT_VERSION,
+    Store,
+    StoreError,
+    check_file,
+)
 
+from .history.plausibility import calorific_doubt
+from .known_meters import vanished_warning
 from .notify.notifier import check_routes
 from .refit.drift_watch import DEW_POINT_UNCHECKED
 from .web.server import check_web
@@ -32,6 +42,7 @@ def check_site(site: Site) -> Findings:
         for warning in _design_warnings(site, meter)
     ]
     warnings += line_warnings(site.wiring) + straight_length_warnings(site) + check_routes(site)
+    warnings += _store_warnings(site)
     notes = [
         f"meter '{name}': {mapped}"
         for name, meter in site.file.meters.items()
@@ -47,13 +58,25 @@ def check_site(site: Site) -> Findings:
     return Findings(warnings, notes)
 
 
+def _store_warnings(site: Site) -> list[str]:
+    """Checking a file must not upgrade a store."""
+    with suppress(StoreError):
+        if check_file(site.data_dir / FILE_NAME, thorough=False) == FORMAT_VERSION:
+            with closing(Store(site.data_dir)) as store:
+                return list(filter(None, [vanished_warning(site, store)]))
+    return []
+
+
 def _design_warnings(site: Site, meter: str) -> list[str]:
     spec, gas = site.spec(meter), site.meter(meter).gas.fractions()
     try:
         drift = check_drift(spec, gas, gas, time.time())
     except InputError as error:
         raise InputError(f"{site.path}: meter '{meter}': {error}") from None
-    warnings = []
+    warnings: list[str] = []
+    if stated := spec.gas.measured_calorific_value:
+        limit = site.meter(meter).gas.max_calorific_difference
+        warnings += filter(None, [calorific_doubt(stated, gas, spec, limit)])
     if flags := flag_names(kind_of(spec).design_point(spec, gas, None).flags):
         warnings.append(f"at the design point it is flagged {', '.join(flags)}")
     if drift.no_room:

@@ -15,6 +15,9 @@ from .roughness_and_edge import edge_radius
 
 _LEAST_DP = 1e-9  # anything less is zero, whatever the cut-off
 _ZERO_DRIFT = 0.01  # share of its span that a dp transmitter may read below its range
+# Further below, it has failed. That lies between 3.8 mA, the lowest reading of a 4-20 mA loop,
+# and the 3.6 mA of its alarm.
+_DOWNSCALE = 0.02
 
 
 class Channels(NamedTuple):
@@ -47,14 +50,16 @@ class Channels(NamedTuple):
     model_temperature_low: Constant
     model_temperature_high: Constant
     beyond_model: Constant  # 1 when the composition is outside the model's range
+    dp_failed_below: Constant = -math.inf
+    low_failed_below: Constant = -math.inf
 
     @property
     def line(self) -> LineChannels:
         return LineChannels._make(getattr(self, name) for name in LineChannels._fields)
 
 
-def _floor(dp: Transmitter) -> float:
-    return dp.low - _ZERO_DRIFT * (dp.high - dp.low)
+def _floor(dp: Transmitter, share: float = _ZERO_DRIFT) -> float:
+    return dp.low - share * (dp.high - dp.low)
 
 
 def make_channels(spec: MeterSpec, beyond_model: bool = False) -> Channels:
@@ -72,6 +77,8 @@ def make_channels(spec: MeterSpec, beyond_model: bool = False) -> Channels:
         low_error=channel_error(low),
         edge_radius=spec.element.edge_radius,
         edge_measured_at=spec.element.edge_measured_at if blunts else None,
+        dp_failed_below=_floor(dp, _DOWNSCALE),
+        low_failed_below=_floor(low, _DOWNSCALE),
         **line_channels(spec, beyond_model)._asdict(),
     )
     return Channels._make(np.array(values, np.float64))  # None becomes NaN
@@ -105,7 +112,9 @@ def _choose_dp(c: Channels, inputs: Inputs, flags: Array) -> tuple[Array, Consta
     """The differential pressure and its limit of error, from the better working transmitter."""
     dp, low = inputs.dp, inputs.dp_low
     if low is None or not some(c.low_top > 0):
-        set_flag(flags, dp < c.dp_floor, Flag.INPUT_OUT_OF_RANGE)
+        if some(downscale := dp < c.dp_floor):
+            set_flag(flags, downscale, Flag.INPUT_OUT_OF_RANGE)
+            dp = np.where(dp < c.dp_failed_below, np.nan, dp)
         return dp, c.dp_error
     unsaturated = np.isfinite(low) & (low < c.low_top)
     # A low-range transmitter that is downscale, or that the other contradicts, is not believed.
@@ -118,7 +127,8 @@ def _choose_dp(c: Channels, inputs: Inputs, flags: Array) -> tuple[Array, Consta
     rescued = downscale & unsaturated & (low >= c.low_floor)
     set_flag(flags, rescued, Flag.LOW_RANGE_DP)
     use_low |= rescued
-    dp = np.where(downscale & (low >= c.low_top), np.nan, dp)
+    dp = np.where((downscale & (low >= c.low_top)) | (dp < c.dp_failed_below), np.nan, dp)
+    low = np.where(low < c.low_failed_below, np.nan, low)
     return np.where(use_low, low, dp), np.where(use_low, c.low_error, c.dp_error)
 
 

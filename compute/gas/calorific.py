@@ -142,3 +142,32 @@ def calorific_values(
 ) -> CalorificValues:
     """For the billed gas, which is the dry part. A measured value in the settings is not used."""
     return iso6976(dry_part(pure_components(composition, settings)), reference)
+
+
+def reference_factors(
+    composition: Composition,
+    settings: GasSettings,
+    stated_at: ReferenceConditions,
+    wanted_at: ReferenceConditions,
+) -> tuple[float, float]:
+    """What turns a volume, and a gross calorific value, to other standard conditions.
+
+        V' = V·D/D'        Hv' = Hv·Hv_calculated'/Hv_calculated
+
+    D is the standard density, so the mass stays. The energy V·Hv stays too, unless the combustion
+    temperature changes.
+
+    Units: none.
+    Limits: those of `iso6976`.
+    Source: gasledger's own. For a nearly ideal gas the first is 273.15/293.15 = 0.9318:
+
+    >>> cold = ReferenceConditions(temperature=273.15)
+    >>> factors = reference_factors({"hydrogen": 1.0}, GasSettings(), ReferenceConditions(), cold)
+    >>> [round(factor, 4) for factor in factors]
+    [0.9318, 1.0732]
+    """
+    if stated_at == wanted_at:
+        return 1.0, 1.0
+    stated, wanted = (calorific_values(composition, settings, at) for at in (stated_at, wanted_at))
+    by_volume = wanted.density / stated.density
+    return 1 / by_volume, wanted.gross / stated.gross if stated.gross else by_volume

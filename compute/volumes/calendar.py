@@ -50,6 +50,18 @@ class Calendar:
     def day_start(self, moment: int) -> int:
         return int(self.days(np.array([moment]))[0][0])
 
+    def date_of(self, moment: int) -> date:
+        """On which the moment's gas day starts, by the rule of its own time."""
+        start = self.day_start(moment)
+        rule = [rule for rule in self.rules if rule.valid_from <= start][-1]
+        return datetime.fromtimestamp(start / 1000, ZoneInfo(rule.timezone)).date()
+
+    def start_of(self, day: date) -> int:
+        """Of the first gas day that starts on this date or later."""
+        number = (day - _EPOCH).days
+        edges: list[int] = _day_edges(self, number - 3, number + 4).tolist()
+        return next(edge for edge in edges if self.date_of(edge) >= day)
+
     def month_of(self, moment: int) -> str:
         """The month, such as "2026-03", in which the moment's gas day starts."""
         return _month_of(self, moment)
@@ -60,9 +72,7 @@ class Calendar:
 
 @lru_cache(maxsize=1024)
 def _month_of(calendar: Calendar, moment: int) -> str:
-    start = calendar.day_start(moment)
-    rule = [rule for rule in calendar.rules if rule.valid_from <= start][-1]
-    return f"{datetime.fromtimestamp(start / 1000, ZoneInfo(rule.timezone)):%Y-%m}"
+    return f"{calendar.date_of(moment):%Y-%m}"
 
 
 @lru_cache(maxsize=1024)

@@ -7,8 +7,8 @@ from gasledger.compute.flags import Flag
 
 from .totals import Totals, Values
 
-# The flow computer knows nothing of an input that an operator holds here.
-HELD_INPUT = Flag.INPUT_IN_CALIBRATION | Flag.INPUT_ON_CONSTANT
+# The flow computer knows nothing of an input that is held or edited here.
+HELD_INPUT = Flag.INPUT_IN_CALIBRATION | Flag.INPUT_ON_CONSTANT | Flag.INPUT_EDITED
 _SAME_COVERAGE = 1e-3
 _UNCOVERED_S = 1.0
 

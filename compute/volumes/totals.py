@@ -6,7 +6,7 @@ samples gives the same share however the samples around it are cut into batches.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,13 @@ SUMS = (
     "estimated_volume",  # for gaps; no part of volume
     "device_volume",
     "device_covered",  # s
+    "substituted_volume",  # accepted in place of what was measured, or where nothing was
+    "substituted_energy",
+    "replaced_volume",  # the share of volume and energy that substitutes stand in for
+    "replaced_energy",
+    "filled",  # s that only a substitute covers
+    "line_volume",  # m³ at line conditions; this and the next are not yet booked
+    "net_energy",  # J
 )
 # Stores hold these records as they lie in memory.
 TOTAL = np.dtype(
@@ -46,27 +53,31 @@ TOTAL = np.dtype(
 Totals = NDArray[Any]
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]
+Within = tuple[int, int] | None  # only this span counts
 
 
 class _Pieces:
-    """The stretches between samples, cut at every full minute."""
+    """The stretches between samples, cut at every full minute and at the ends of `within`."""
 
-    def __init__(self, time: Times, usable: NDArray[np.bool_]) -> None:
+    def __init__(self, time: Times, usable: NDArray[np.bool_], within: Within = None) -> None:
         left = np.flatnonzero(usable)
-        first_minute = time[left] // MINUTE
-        count = (time[left + 1] - 1) // MINUTE - first_minute + 1
+        cut = time if within is None else np.clip(time, *within)
+        first_minute = cut[left] // MINUTE
+        count = (cut[left + 1] - 1) // MINUTE - first_minute + 1
         self.left = np.repeat(left, count)
         self.right = self.left + 1
         skipped = np.repeat(first_minute - (np.cumsum(count) - count), count)
         minute = (skipped + np.arange(len(self.left))) * MINUTE
         before, after = time[self.left], time[self.right]
         start, end = np.maximum(before, minute), np.minimum(after, minute + MINUTE)
+        if within:
+            start, end = np.maximum(start, within[0]), np.minimum(end, within[1])
         self.seconds = (end - start) / 1000
         self.span = (after - before) / 1000
         self._right_weight = self.seconds * (start + end - 2 * before) / (2 * (after - before))
         self._left_weight = self.seconds - self._right_weight
         self.firsts = _run_starts(minute)
-        self.totals = _blank(minute[self.firsts])
+        self.totals = blank_minutes(minute[self.firsts])
 
     def sum(self, shares: Values) -> Values:
         return np.add.reduceat(shares, self.firsts)
@@ -91,6 +102,7 @@ def flow_minutes(
     bridge: Times,
     flags: NDArray[np.uint32],
     basis: NDArray[np.uint32],
+    within: Within = None,
 ) -> Totals:
     """Minute totals of samples that have a flow; `rates` holds the integrands by name.
 
@@ -109,8 +121,8 @@ def flow_minutes(
     bridged = gap <= np.minimum(np.maximum(bridge[1:], bridge[:-1]), REACH)
     flow = rates["volume"]
     parts = []
-    if bridged.any():
-        pieces = _Pieces(time, bridged)
+    if (measured := _touching(bridged, time, within)).any():
+        pieces = _Pieces(time, measured, within)
         totals, left, right = pieces.totals, pieces.left, pieces.right
         for name, rate in rates.items():
             totals[name] = pieces.integral(rate)
@@ -124,8 +136,8 @@ def flow_minutes(
         totals["first_basis"] = basis[left[pieces.firsts]]
         totals["last_basis"] = basis[left[np.append(pieces.firsts[1:], len(left)) - 1]]
         parts.append(totals)
-    if (estimated := ~bridged & (gap <= REACH)).any():
-        pieces = _Pieces(time, estimated)
+    if (estimated := _touching(~bridged & (gap <= REACH), time, within)).any():
+        pieces = _Pieces(time, estimated, within)
         pieces.totals["estimated_volume"] = pieces.integral(flow)
         pieces.totals["flags"] = Flag.ESTIMATED
         parts.append(pieces.totals)
@@ -159,7 +171,9 @@ def plain_minute_volumes(time: Sequence[int], flow: Sequence[float]) -> dict[int
     return dict(volumes)
 
 
-def device_minutes(time: Times, volumes: Values, longest: Times | int) -> Totals:
+def device_minutes(
+    time: Times, volumes: Values, longest: Times | int, within: Within = None
+) -> Totals:
     """Minute totals of a device's volumes between its readings; NaN is unknown.
 
         a minute's share = V·(the interval's time within that minute)/(the whole interval)
@@ -173,9 +187,9 @@ def device_minutes(time: Times, volumes: Values, longest: Times | int) -> Totals
     [2.0, 6.0]
     """
     usable = (np.diff(time) <= np.minimum(longest, REACH)) & np.isfinite(volumes)
-    if not usable.any():
+    if not (usable := _touching(usable, time, within)).any():
         return merge()
-    pieces = _Pieces(time, usable)
+    pieces = _Pieces(time, usable, within)
     pieces.totals["device_volume"] = pieces.sum(volumes[pieces.left] * pieces.seconds / pieces.span)
     pieces.totals["device_covered"] = pieces.sum(pieces.seconds)
     return pieces.totals
@@ -214,7 +228,7 @@ def flagged_minutes(time: Times, flags: NDArray[np.uint32]) -> Totals:
     """Empty minute totals that put samples without a flow on record."""
     minute = time - time % MINUTE
     firsts = _run_starts(minute)
-    totals = _blank(minute[firsts])
+    totals = blank_minutes(minute[firsts])
     if len(firsts):
         totals["flags"] = np.bitwise_or.reduceat(flags, firsts)
     return totals
@@ -225,9 +239,24 @@ def merge(*parts: Totals) -> Totals:
     filled = [part for part in parts if len(part)]
     if len(filled) < 2:
         return filled[0] if filled else np.zeros(0, TOTAL)
-    joined = np.concatenate(filled, dtype=TOTAL)
+    joined = one_after_another(filled)
     joined = joined.take(np.argsort(joined["start"], kind="stable"))
     return add_up(joined, joined["start"], joined["end"])
+
+
+def one_after_another(parts: Sequence[Totals]) -> Totals:
+    # As bytes: numpy would copy structured arrays field by field.
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), TOTAL)
+
+
+def starting_within(totals: Totals, start: int, end: int) -> Totals:
+    first, last = np.searchsorted(totals["start"], (start, end))
+    return totals[first:last]
+
+
+def billable(totals: Totals, name: Literal["volume", "energy"]) -> Values:
+    """The measured figure with the substitutes put in."""
+    return np.asarray(totals[name] - totals[f"replaced_{name}"] + totals[f"substituted_{name}"])
 
 
 def add_up(totals: Totals, starts: Times, ends: Times) -> Totals:
@@ -261,10 +290,23 @@ def quantities(totals: Totals) -> Values:
 
 def same_totals(first: Totals, second: Totals) -> bool:
     """Equal but for the revision and the order of additions."""
-    labels = ("start", "end", "flags", "first_basis", "last_basis")
-    return all(np.array_equal(first[name], second[name]) for name in labels) and np.allclose(
-        quantities(first), quantities(second), rtol=1e-9, atol=1e-9
-    )
+    return len(first) == len(second) and bool(_agree(first, second).all())
+
+
+def differing_starts(first: Totals, second: Totals) -> Times:
+    """Of the totals that only one has, or that are not the same in both."""
+    if np.array_equal(first["start"], second["start"]):
+        return first["start"][~_agree(first, second)]
+    _, here, there = np.intersect1d(first["start"], second["start"], return_indices=True)
+    same = first["start"][here][_agree(first.take(here), second.take(there))]
+    return np.setdiff1d(np.union1d(first["start"], second["start"]), same)
+
+
+def _agree(first: Totals, second: Totals) -> NDArray[np.bool_]:
+    close = np.isclose(quantities(first), quantities(second), rtol=1e-9, atol=1e-9).all(axis=1)
+    for name in ("start", "end", "flags", "first_basis", "last_basis"):
+        close &= first[name] == second[name]
+    return np.asarray(close)
 
 
 def uncertainty_pct(totals: Totals, budget: str = "uncertainty") -> Values:
@@ -289,13 +331,17 @@ def uncertainty_pct(totals: Totals, budget: str = "uncertainty") -> Values:
     return np.asarray(np.sqrt(spread) / np.where(volume > 0, volume, np.nan))
 
 
+def _touching(pairs: NDArray[np.bool_], time: Times, within: Within) -> NDArray[np.bool_]:
+    return pairs if within is None else pairs & (time[1:] > within[0]) & (time[:-1] < within[1])
+
+
 def _run_starts(values: Times) -> Times:
     changed = np.ones(len(values), bool)
     changed[1:] = values[1:] != values[:-1]
     return np.flatnonzero(changed)
 
 
-def _blank(minutes: Times) -> Totals:
+def blank_minutes(minutes: Times) -> Totals:
     totals = np.zeros(len(minutes), TOTAL)
     totals["start"], totals["end"] = minutes, minutes + MINUTE
     return totals

@@ -32,6 +32,8 @@ class Quality(IntEnum):
     FROZEN = 10
     CALIBRATION = 11
     CONSTANT = 12
+    EDITED = 13
+    DISCARDED = 14  # by an edit; this one has no value
 
     @property
     def label(self) -> str:

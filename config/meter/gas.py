@@ -77,6 +77,9 @@ class GasSection(Section):
     chromatograph: str | None = None
     max_analysis_age: Duration | None = None
     check_dew_point: bool = True
+    # An analysis beyond either is held until someone accepts it.
+    max_density_jump: Annotated[float, Field(gt=0), quantity("percentage")] = 25.0
+    max_calorific_difference: Annotated[float, Field(gt=0), quantity("percentage")] = 5.0
 
     @model_validator(mode="after")
     def _model_takes_the_gas(self) -> Self:

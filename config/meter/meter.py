@@ -1,16 +1,18 @@
 """A meter in the site file, and the specification that its calculation takes."""
 
-from datetime import date, datetime, time
+from datetime import datetime, time
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from gasledger.compute import spec
 from gasledger.compute.dp.materials import steel, steel_grades
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.parsing.base import (
+    Day,
     Duration,
+    Identifier,
     Label,
     Length,
     Mistake,
@@ -42,13 +44,6 @@ def _material(written: Any) -> spec.Material:
     return spec.Material(name, expansion * 1e6)
 
 
-def _day(written: Any) -> date:
-    try:
-        return date.fromisoformat(str(written))
-    except ValueError:
-        raise InputError(f"'{written}' is not a date written like 2026-03-01") from None
-
-
 Material = Annotated[spec.Material, PlainValidator(_material)]
 
 
@@ -59,7 +54,7 @@ class ElementSection(Section):
     material: Material
     edge_radius: Length = 0.04e-3
     edge_radius_uncertainty: Percent = 50.0
-    edge_measured_on: Annotated[date, BeforeValidator(_day)] | None = None
+    edge_measured_on: Day | None = None
 
     @model_validator(mode="after")
     def _orifice_has_taps(self) -> Self:
@@ -169,6 +164,7 @@ class Meter(Section):
     design: DesignSection
     coefficients: Coefficients = Coefficients()
     inputs: InputsSection
+    renamed_from: Identifier | None = None
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

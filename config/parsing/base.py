@@ -1,5 +1,6 @@
 """What every section of the site file is built from."""
 
+from datetime import date
 from functools import partial
 from typing import Annotated, Any
 
@@ -54,6 +55,14 @@ def _identifier(text: str) -> str:
     return text
 
 
+def _day(written: Any) -> date:
+    try:
+        return date.fromisoformat(str(written))
+    except ValueError:
+        raise InputError(f"'{written}' is not a date written like 2026-03-01") from None
+
+
+Day = Annotated[date, BeforeValidator(_day)]
 Label = Annotated[str, AfterValidator(_one_line)]
 Identifier = Annotated[Label, AfterValidator(_identifier)]
 Pressure = Annotated[float, quantity("pressure")]

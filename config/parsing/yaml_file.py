@@ -67,6 +67,16 @@ def validate(path: Path, document: LinedMapping, model: type[Model]) -> Model:
         raise located(path, document, mistakes) from None
 
 
+def checked_section(written: dict[str, Any], model: type[Model]) -> Model:
+    """For keys that come from no file, so that a mistake has no line."""
+    try:
+        return model.model_validate(written)
+    except ValidationError as error:
+        mistake = _explain(dict(error.errors(include_url=False)[0]))
+        place = ".".join(str(key) for key in mistake.place if key != "[key]")
+        raise InputError(f"{place}: {mistake}" if place else str(mistake)) from None
+
+
 def located(path: Path, document: LinedMapping, mistakes: list[Mistake]) -> InputError:
     """One error for all mistakes; one made in a template is listed once."""
     found: dict[tuple[int, str], str] = {}

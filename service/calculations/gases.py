@@ -12,9 +12,11 @@ from gasledger.collector.files.tables.analyses import AnalysisRow, read_analyses
 from gasledger.compute.gas.composition import Composition, normalise
 from gasledger.compute.gas.properties import check_composition
 from gasledger.config.errors import InputError
+from gasledger.config.meter.gas import GasSection
 from gasledger.config.site import Site
 from gasledger.storage.database.store import Store, has_store
 from gasledger.storage.timeline.gas_in_force import GasInForce, gas_on_record
+from gasledger.storage.timeline.meter_records import store_of
 
 Note = Callable[[str], None]  # hears what the user should know beside the result
 SUM_TOLERANCE_PCT = 1.0  # for an analysis that belongs to no meter
@@ -31,7 +33,12 @@ def checked_gas(
     site: Site, meter: str, fractions: Mapping[str, float], where: str
 ) -> tuple[dict[str, float], list[str]]:
     """An analysis normalised, with notes on components that the meter's model maps."""
-    gas = site.meter(meter).gas
+    return checked_for(site.meter(meter).gas, fractions, where)
+
+
+def checked_for(
+    gas: GasSection, fractions: Mapping[str, float], where: str
+) -> tuple[dict[str, float], list[str]]:
     try:
         composition = normalise(fractions, gas.sum_tolerance)
         return composition, check_composition(composition, gas.spec())
@@ -88,7 +95,7 @@ def chosen_gas(
         return given_gas(site, meter, row.fractions, row.calorific_value, row.where, note)
     if not has_store(site.data_dir):
         return GasInForce(written)
-    with closing(Store(site.data_dir)) as store, store.reading():
+    with closing(store_of(site)) as store, store.reading():
         return gas_on_record(store, meter, moment, written)
 
 

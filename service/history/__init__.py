@@ -1,4 +1,4 @@
-"""Changing what is on record: imports, a changed site file, recalculations and closing a month.
+"""The use cases that make entries: imports, edits, a changed site file, withdrawals and closing.
 
-Each of these makes a revision if it changes a total.
+Each makes a revision if it changes a total.
 """

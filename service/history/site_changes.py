@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import logging
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,33 @@ from typing import Any
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, DayRule
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site, load_site
+from gasledger.service.alarm_actions import set_alarm, set_site_alarm
+from gasledger.service.dating import present_moment
+from gasledger.service.known_meters import vanished_warning
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database import audit
+from gasledger.storage.database.clock import note_time
+from gasledger.storage.database.entries import WHOLE_SITE, NewPart, add_entry, parts_of
 from gasledger.storage.database.lock import service_is_running
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.store import Store
+from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.events.tasks import add_task
-from gasledger.storage.samples.journal import chunk_extent, journal_end, kept_from
-from gasledger.storage.timeline import timeline
+from gasledger.storage.timeline import meter_records, timeline
+from gasledger.storage.timeline import settings as record
+from gasledger.storage.totals.closed_months import closed_months
+from gasledger.storage.totals.queries import has_measured
 
-from .corrections import current_settings, follow_timeline
+from .corrections import follow_timeline
+from .plausibility import calorific_doubt
+from .setting_corrections import current_settings, described_changes, show_departures
 
 # The path of the running service's site file: empty after a clean stop, absent before any start.
 SERVED_FILE = "served file"
 _RECORDED = "site file"
+_REASON = "the site file changed"
+_ALARMS_OF_THE_RECORD = ("recalculation-due", "analysis-held", "samples-damaged")
 _SECRET_KEY_ENDINGS = ("hash", "password", "token", "secret")
+_log = logging.getLogger(__name__)
 
 
 def open_ledger(path: Path, actor: str) -> Ledger:
@@ -43,57 +57,168 @@ def open_ledger(path: Path, actor: str) -> Ledger:
 
 
 @contextmanager
-def rehearsal_ledger(path: Path, actor: str) -> Iterator[Ledger]:
-    """Nothing done to it is kept, not even the site file's changes."""
+def rehearsal_ledger(
+    path: Path, actor: str, meters: Sequence[str] | None = None
+) -> Iterator[Ledger]:
+    """Nothing done to it is kept, not even the site file's changes. No writer has to wait.
+
+    With `meters` it serves for previews of changes to those; an empty list stands for all.
+    """
     site = load_site(path)
-    ledger = Ledger(site, Store(site.data_dir))
-    with ledger.store.rehearsing():
-        adopt_site(ledger, actor)
+    store = meter_records.store_of(site)
+    if meters is not None and not meters:
+        meters = [*site.file.meters, *meter_records.adopted_meters(store)]
+    ledger = Ledger(site, store)
+    with store.rehearsing(meters):
+        adopt_site(ledger, actor, meters)
         yield ledger
 
 
-def adopt_site(ledger: Ledger, actor: str) -> None:
-    """Changed settings hold from now; from the beginning for a meter that has no samples yet."""
+@contextmanager
+def ledger_for(
+    site_path: Path, actor: str, dry_run: bool, meters: Sequence[str | None] = ()
+) -> Iterator[Ledger]:
+    """A dry run does not even take up the site file's changes. `meters` are those it may change."""
+    if dry_run:
+        with rehearsal_ledger(site_path, actor, [name for name in meters if name]) as ledger:
+            yield ledger
+    else:
+        yield open_ledger(site_path, actor)
+
+
+def adopt_site(ledger: Ledger, actor: str, only: Sequence[str] | None = None) -> None:
+    """Each key that differs from the file last adopted holds from now.
+
+    For a meter that has measured nothing yet, it holds from the beginning.
+    """
     site, store = ledger.site, ledger.store
     written = dict(_flatten(site.written, ""))
-    settings = {meter: current_settings(ledger, meter) for meter in site.file.meters}
+    chosen = site.file.meters.keys() if only is None else site.file.meters.keys() & set(only)
+    settings = {
+        meter: current_settings(ledger, meter) for meter in site.file.meters if meter in chosen
+    }
     with store.writing():
-        moment = now()
-        _adopt_day_rule(site, store, moment)
+        note_time(store)
+        meter_records.follow_renames(store, site, actor)
         packed = store.fact(_RECORDED)
         before = json.loads(zlib.decompress(packed)) if packed else None
         if before != written:
             store.set_fact(_RECORDED, zlib.compress(json.dumps(written).encode(), 1))
             _log_changes(ledger, actor, before, written)
-        polled = journal_end(store) > BEGINNING
+        calendar = _adopt_day_rule(site, store)
+        adopted, first = meter_records.adopted_meters(store), []
         for meter, new in settings.items():
-            old = timeline.settings_text_at(store, meter, moment)
-            if old == timeline.settings_text(new) or (old and timeline.parse_settings(old) == new):
-                continue
-            used = old and (polled or _has_history(store, meter))
-            timeline.add_settings(store, meter, moment if used else BEGINNING, FOREVER, new)
-            add_task(store, "drift", meter, moment)
-            if used:
-                follow_timeline(ledger, meter, moment, FOREVER, actor, "the site file changed")
+            section = site.written.get("meters", {}).get(meter)
+            text = section and json.dumps(section, ensure_ascii=False, default=str)
+            if meter not in adopted:
+                first.append(_enrol(ledger, meter, new, text))
+            elif adopted[meter] != (record.settings_text(new), text):
+                _adopt_settings(ledger, meter, record.parse_settings(adopted[meter][0]), new, actor)
+                meter_records.note_adopted(
+                    store, meter, record.settings_number(store, meter, new), text
+                )
+        if before is None:
+            detail = {"meters": len(site.file.meters)}
+            add_entry(
+                store,
+                calendar + first,
+                actor,
+                "the site file",
+                "site-file-recorded",
+                site.name,
+                detail,
+            )
+        else:
+            for parts, action in ((calendar, "gas-day-changed"), (first, "meters-added")):
+                if parts:
+                    add_entry(store, parts, actor, _REASON, action, site.name)
+        if _members(before or {}) != _members(written):
+            part = NewPart(WHOLE_SITE, "members", present_moment(store), FOREVER, _members(written))
+            add_entry(store, [part], actor, _REASON, "members-changed", site.name)
+        show_departures(ledger)
+        _show_vanished(ledger)
 
 
-def _has_history(store: Store, meter: str) -> bool:
-    stored = chunk_extent(store, meter, BEGINNING, FOREVER)
-    return stored is not None or kept_from(store, meter) > BEGINNING
+def _enrol(ledger: Ledger, meter: str, settings: record.Settings, written: str | None) -> NewPart:
+    store, part = ledger.store, record.settings_part(meter, BEGINNING, FOREVER, settings)
+    record.enrol(store, meter)
+    _warn_of_calorific_value(ledger, meter, settings)
+    if record.settings_spans(store, meter):  # a program has entered some already
+        record.follow_settings_entries(store, meter, part)
+        number = record.settings_number(store, meter, settings)
+    else:
+        number = record.begin_settings(store, meter, part)
+    meter_records.note_adopted(store, meter, number, written)
+    meter_records.set_first_gas(store, meter, settings.composition)
+    add_task(store, "drift", meter, present_moment(store, meter))
+    return part
 
 
-def _adopt_day_rule(site: Site, store: Store, moment: int) -> None:
-    rule = DayRule(moment, site.file.site.timezone, site.file.site.gas_day_start)
-    old = timeline.load_calendar(store).rules[-1]
-    if not timeline.has_totals(store):
-        timeline.set_day_rule(store, rule._replace(valid_from=BEGINNING))
-    elif rule.hour_offset != old.hour_offset:
+def _adopt_settings(
+    ledger: Ledger, meter: str, old: record.Settings, new: record.Settings, actor: str
+) -> None:
+    store = ledger.store
+    if not (keys := record.differing_keys(old, new)):
+        return
+    if "gas.calorific_value" in keys:
+        _warn_of_calorific_value(ledger, meter, new)
+    moment, used = present_moment(store, meter), has_measured(store, meter)
+    start = moment if used else BEGINNING
+    # Until there is anything to judge by it, the file's gas is only being filled in.
+    if not (used or parts_of(store, meter, "analyses")):
+        meter_records.set_first_gas(store, meter, new.composition)
+    part, before = (
+        record.settings_part(meter, start, FOREVER, new, keys),
+        record.settings_spans(store, meter, start),
+    )
+    record.follow_settings_entries(store, meter, part)
+    changes = record.key_changes(store, before, record.settings_spans(store, meter, start))
+    detail = {"changes": described_changes(ledger.site, changes)}
+    add_entry(store, [part], actor, _REASON, "settings-changed", meter, detail)
+    add_task(store, "drift", meter, moment)
+    follow_timeline(ledger, meter, start, FOREVER, actor, _REASON)
+
+
+def _warn_of_calorific_value(ledger: Ledger, meter: str, settings: record.Settings) -> None:
+    """The file is the site's own word, so its value is booked."""
+    limit = ledger.site.meter(meter).gas.max_calorific_difference
+    stated = settings.spec.gas.measured_calorific_value
+    if stated and (doubt := calorific_doubt(stated, settings.composition, settings.spec, limit)):
+        _log.warning("%s: meter '%s': %s", ledger.site.path, meter, doubt)
+
+
+def _adopt_day_rule(site: Site, store: Store) -> list[NewPart]:
+    rule = DayRule(present_moment(store), site.file.site.timezone, site.file.site.gas_day_start)
+    rules = timeline.day_rules(store)
+    if not (timeline.has_totals(store) or closed_months(store)):
+        rule = rule._replace(valid_from=BEGINNING)
+        if rules == [rule]:
+            return []
+    elif rule.hour_offset != rules[-1].hour_offset:
         raise InputError(
             f"{site.path}: this timezone and gas_day_start would move the start of every hour, "
             "and totals are already on record; shift by whole hours, or use a new data_dir"
         )
-    elif rule[1:] != old[1:]:
-        timeline.set_day_rule(store, rule)
+    elif rule[1:] == rules[-1][1:]:
+        return []
+    timeline.set_day_rule(store, rule)
+    content = {"rules": timeline.day_rules(store)}
+    return [NewPart(WHOLE_SITE, "calendar", rule.valid_from, FOREVER, content)]
+
+
+def _members(written: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in written.items() if key.startswith("groups.")}
+
+
+def _show_vanished(ledger: Ledger) -> None:
+    set_site_alarm(ledger, "meter-vanished", vanished_warning(ledger.site, ledger.store))
+    # Nothing else would end the alarms of what has left the site file.
+    file = ledger.site.file
+    known = {"meter": file.meters.keys(), "link": file.links.keys(), "device": file.devices.keys()}
+    for alarm in open_alarms(ledger.store):
+        is_orphan = alarm.scope in known and alarm.subject not in known[alarm.scope]
+        if is_orphan and alarm.kind not in _ALARMS_OF_THE_RECORD:
+            set_alarm(ledger, alarm.kind, alarm.subject, None, scope=alarm.scope)
 
 
 def _log_changes(
@@ -101,7 +226,6 @@ def _log_changes(
 ) -> None:
     store, name = ledger.store, ledger.site.name
     if before is None:
-        audit.record(store, actor, "site-file-recorded", name, meters=len(ledger.site.file.meters))
         return
     changes = [
         {"key": key, "old": before.get(key), "new": after.get(key)}

@@ -13,27 +13,30 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from functools import partial
 
-from apscheduler.executors.pool import ThreadPoolExecutor
-from apscheduler.schedulers.background import BackgroundScheduler
-
+from gasledger.compute.volumes.calendar import HOUR
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.service.alarm_actions import end_expired_shelving, set_alarm, set_site_alarm
+from gasledger.service.history.setting_corrections import show_departures
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.bookkeeper_reports import Reporter
+from gasledger.service.live.overrides import show_long_holds
 from gasledger.service.logs import log_to_stderr
 from gasledger.service.notify.notifier import Notifier
 from gasledger.service.refit import drift_watch
-from gasledger.storage.database import audit
+from gasledger.storage.database.clock import time_borne_out, view_clock
 from gasledger.storage.database.store import Store, StoreBusyError, StoreError, now
 from gasledger.storage.events import tasks
-from gasledger.storage.samples.journal import drop_samples_before, seal_chunks
+from gasledger.storage.samples.journal import seal_chunks
+from gasledger.storage.samples.tallies import enter_polls
 from gasledger.storage.totals.booking import book_journal
+from gasledger.storage.totals.retention import drop_samples_before
 
 from . import periodic_checks
 from .forwarding import Forwarding
+from .schedule import Schedule
 
 _FAREWELL_S = 10.0
 _log = logging.getLogger(__spec__.name)
@@ -52,7 +55,7 @@ class Bookkeeper:
         self._stopping = threading.Event()
         self._failures: dict[str, str] = {}
         self._forwarding, self._notifier = Forwarding(), Notifier()
-        self._scheduler = BackgroundScheduler(timezone=UTC)
+        self._scheduler = Schedule()
 
     def start(self) -> None:
         pace = booking_interval(self.ledger.site)
@@ -65,23 +68,12 @@ class Bookkeeper:
             (self.seal, 60),
             (self.check_dew_points, 2),
         ):
-            # A thread for each job: the memory that one frees is then there for its next turn.
-            self._scheduler.add_executor(ThreadPoolExecutor(1), job.__name__)
-            self._scheduler.add_job(
-                self._guarded,
-                "interval",
-                [job],
-                executor=job.__name__,
-                seconds=seconds,
-                next_run_time=datetime.now(UTC),
-                coalesce=True,
-                misfire_grace_time=None,
-            )
+            self._scheduler.add(job.__name__, seconds, partial(self._guarded, job))
         self._scheduler.start()
 
     def finish(self) -> None:
         self._stopping.set()
-        self._scheduler.shutdown()
+        self._scheduler.stop()
         self._guarded(self.book)
         if self._reporter and (failure := self._failures.get("book")):
             self._reporter.failed(failure)
@@ -97,12 +89,7 @@ class Bookkeeper:
     def book(self) -> None:
         store = self.ledger.store
         with store.writing():
-            set_aside = book_journal(store)
-            message = (
-                f"The clock stepped back: {sum(set_aside.values())} readings of "
-                f"{len(set_aside)} meter(s) fell on times already on record."
-            )
-            set_site_alarm(self.ledger, "clock-step", message if set_aside else None)
+            periodic_checks.show_set_aside(self.ledger, book_journal(store))
         if self._reporter:
             self._reporter.worked()
 
@@ -144,14 +131,21 @@ class Bookkeeper:
     def patrol(self) -> None:
         periodic_checks.check_disk(self.ledger)
         periodic_checks.check_analysis_ages(self.ledger, self._started)
+        periodic_checks.check_damage(self.ledger)
+        show_long_holds(self.ledger)
+        show_departures(self.ledger)
         periodic_checks.compare_hourly_totals(self.ledger)
 
     def seal(self) -> None:
         site, store = self.ledger.site, self.ledger.store
         seal_chunks(store, now())
-        keep = site.file.storage.keep_samples
-        if keep and (count := drop_samples_before(store, now() - round(keep * 1000))):
-            audit.record(store, SERVICE, "samples-past-retention", site.name, dropped=count)
+        if view_clock(store).doubtful:
+            return
+        enter_polls(store, now() - HOUR, SERVICE, site.name)
+        if keep := site.file.storage.keep_samples:
+            drop_samples_before(
+                store, time_borne_out(store) - round(keep * 1000), SERVICE, site.name
+            )
 
     def _guarded(self, job: Callable[[], None]) -> None:
         """A job that fails is tried again at its next turn, and its failure is an alarm."""

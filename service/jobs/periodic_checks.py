@@ -1,15 +1,19 @@
 """Alarm conditions that show in the store rather than in a poll."""
 
 import shutil
+from collections.abc import Mapping
 
 from gasledger.compute.volumes.calendar import HOUR
 from gasledger.compute.volumes.comparison import HELD_INPUT, both_cover_the_period
 from gasledger.service.alarm_actions import set_alarm, set_site_alarm
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.device_comparison import hourly_water_factor
+from gasledger.storage.database.clock import view_clock
 from gasledger.storage.database.store import now
+from gasledger.storage.events import alarms
+from gasledger.storage.samples.damage import damaged_chunks
 from gasledger.storage.timeline import drift_history, timeline
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 
 _CHROMATOGRAPH_AGE_S = 2 * 3600
 _LOW_DISK_BYTES = 250 * 2**20
@@ -69,3 +73,27 @@ def check_disk(ledger: Ledger) -> None:
         set_site_alarm(ledger, "disk-low", f"The store's disk has {free >> 20} MiB left.")
     elif free > 2 * _LOW_DISK_BYTES:
         set_site_alarm(ledger, "disk-low", None)
+
+
+def check_damage(ledger: Ledger) -> None:
+    """Of the chunks that this process has had to pass over."""
+    store = ledger.store
+    while store.damage_seen:
+        meter, first = store.damage_seen.pop()
+        if damaged_chunks(store, meter, first, first + 1):
+            message = f"The samples from {ledger.site.local_time(first)} fail their checksum."
+            set_alarm(ledger, "samples-damaged", meter, message)
+
+
+def show_set_aside(ledger: Ledger, counts: Mapping[str, int]) -> None:
+    """A step is over at once, so its alarm stands until someone has seen it."""
+    alarm = alarms.open_alarm(ledger.store, "clock-step", "site", ledger.site.name)
+    if counts and not (alarm and alarm.active):
+        message = (
+            f"{sum(counts.values())} readings of {len(counts)} meter(s) were set aside: their "
+            "time is in doubt, or is already on record."
+        )
+        set_site_alarm(ledger, "clock-step", message)
+    is_seen = alarm and alarm.state != alarms.UNACKNOWLEDGED
+    if is_seen and not counts and not view_clock(ledger.store).doubtful:
+        set_site_alarm(ledger, "clock-step", None)

@@ -11,7 +11,7 @@ from gasledger.compute.flags import Flag, flag_names
 from gasledger.config.field.quality import INPUTS, Quality
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.ledger import Ledger
-from gasledger.storage.events.alarms import Alarm, Scope, open_alarms
+from gasledger.storage.events.alarms import Scope, open_alarms
 from gasledger.storage.samples.records import Samples, qualities, state_names
 
 from .device_comparison import FlowComparison
@@ -77,7 +77,6 @@ class AlarmRules:
         self._links = LinkWatch(site.wiring, started)
         self._comparison = FlowComparison(ledger, numbers, self._meters)
         self._delays = Delays()
-        self._has_judged = False
 
     def compare(self, batch: Batch) -> None:
         """Adds a batch to the running comparison of the device's flow with ours."""
@@ -93,9 +92,6 @@ class AlarmRules:
     ) -> None:
         """`time` is the wall clock in ms, `moment` the monotonic one in seconds."""
         alarms = [alarm for alarm in open_alarms(self._ledger.store) if alarm.active]
-        if not self._has_judged:
-            self._end_orphans(alarms)
-            self._has_judged = True
         active = {(a.kind, a.scope, a.subject) for a in alarms if a.kind in _KINDS}
 
         def alarmed(kind: str) -> set[str]:
@@ -151,15 +147,3 @@ class AlarmRules:
             names = ", ".join(flag_names(int(flags[row] & _LIMITS)))
             present["outside-limits", "meter", self._meters[row]] = f"Outside limits: {names}."
         return present
-
-    def _end_orphans(self, alarms: Sequence[Alarm]) -> None:
-        """Nothing else would end the alarms of what has left the site file."""
-        file = self._ledger.site.file
-        known = {
-            "meter": file.meters.keys(),
-            "link": file.links.keys(),
-            "device": file.devices.keys(),
-        }
-        for alarm in alarms:
-            if alarm.scope in known and alarm.subject not in known[alarm.scope]:
-                set_alarm(self._ledger, alarm.kind, alarm.subject, None, scope=alarm.scope)

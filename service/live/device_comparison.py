@@ -11,8 +11,8 @@ from gasledger.compute.engine.meter import calculate_exact
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import HOUR
 from gasledger.compute.volumes.comparison import HELD_INPUT
-from gasledger.service.history.calculation import inputs_at, signals_of
 from gasledger.service.ledger import Ledger
+from gasledger.service.recalculation.calculation import inputs_at, signals_of
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.journal import read_samples
 from gasledger.storage.samples.records import Samples, join
@@ -47,7 +47,7 @@ def water_factor(store: Store, meter: str, samples: Samples) -> float:
 def hourly_water_factor(store: Store, meter: str, hour: int, revision: int) -> float:
     """The same for an hour on record, in one revision of its totals."""
     with store.reading():
-        samples = join(list(read_samples(store, meter, hour, hour + HOUR)))
+        samples = join(list(read_samples(store, meter, hour, hour + HOUR, intact=True)))
     flowing = samples.compress(samples["flow"] > 0)
     step = 1 + len(flowing) // _SAMPLES_FOR_AN_HOURS_WATER
     return water_factor(store, meter, flowing[::step]) if len(flowing) else 1.0

@@ -167,7 +167,7 @@ def _set_to_restore(
 def _expire(store: Store) -> None:
     detail = "No running service took up the request; nothing was written."
     for waiting in requests_in(store, "requested"):
-        if waiting.time < now() - _APPROVAL_LASTS_MS:
+        if abs(now() - waiting.time) > _APPROVAL_LASTS_MS:
             with store.writing():
                 if advance(store, waiting, "expired", detail):
                     audit.record(store, SERVICE, "download-expired", waiting.meter)

@@ -1,62 +1,90 @@
-"""An operator's hand on an input: in calibration, or on a constant."""
+"""An operator's hand on an input: in calibration, or on a constant. The readings are kept."""
 
-from gasledger.config.errors import InputError, suggestion
-from gasledger.config.units import Dimension, parse_quantity
+from gasledger.compute.volumes.calendar import FOREVER
+from gasledger.config.errors import InputError
+from gasledger.service.alarm_actions import set_alarm, settle
+from gasledger.service.dating import present_moment
+from gasledger.service.history.corrections import follow_timeline
+from gasledger.service.history.input_repairs import dimension_of, value_in_range
 from gasledger.service.ledger import Ledger, required_text
-from gasledger.storage.database import audit
 from gasledger.storage.database.store import now
 from gasledger.storage.events import held_inputs
-from gasledger.storage.samples.records import CALCULATION_INPUTS
+from gasledger.storage.events.alarms import open_alarms
+from gasledger.storage.samples.journal import last_value
 
-_HUMIDITY_RANGE = (0.0, 1.0)  # a share, or kg/m³
+_LONGEST_LIMIT_S = 366 * 86400
 
 
-def start_calibration(ledger: Ledger, meter: str, name: str, actor: str, reason: str) -> None:
-    """The input holds its last good value until it is released."""
-    _put(ledger, held_inputs.Override(meter, name, "calibration", None, now(), actor, reason), None)
+def start_calibration(
+    ledger: Ledger, meter: str, name: str, actor: str, reason: str, seconds: float | None = None
+) -> int:
+    """The input holds its last value until it is released, or for so long. Gives the entry."""
+    dimension_of(meter, name, [ledger.site.spec(meter)])
+    return _hold(
+        ledger,
+        held_inputs.Override(meter, name, "calibration", None, 0, actor, reason),
+        None,
+        seconds,
+    )
 
 
 def set_constant(
-    ledger: Ledger, meter: str, name: str, quantity: str, actor: str, reason: str
-) -> None:
+    ledger: Ledger,
+    meter: str,
+    name: str,
+    quantity: str,
+    actor: str,
+    reason: str,
+    seconds: float | None = None,
+) -> int:
     """A pressure is given as the meter's transmitter would read it, gauge or absolute."""
-    dimension = _dimension(ledger, meter, name)
-    value = parse_quantity(quantity, dimension) / (100 if dimension == "percentage" else 1)
-    low, high = (
-        _HUMIDITY_RANGE
-        if name == "humidity"
-        else getattr(ledger.site.meter(meter).inputs, name).range
-    )
-    if not low <= value <= high:
-        raise InputError(f"{quantity} lies outside the range of the {name} input of '{meter}'")
-    _put(
-        ledger, held_inputs.Override(meter, name, "constant", value, now(), actor, reason), quantity
-    )
+    value = value_in_range(meter, name, quantity, [ledger.site.spec(meter)])
+    hold = held_inputs.Override(meter, name, "constant", value, 0, actor, reason)
+    return _hold(ledger, hold, quantity, seconds)
 
 
 def release(ledger: Ledger, meter: str, name: str, actor: str) -> None:
-    with ledger.store.writing():
-        if not held_inputs.remove_override(ledger.store, meter, name):
-            _dimension(ledger, meter, name)
+    store = ledger.store
+    with store.writing():
+        moment = present_moment(store, meter)
+        if not held_inputs.remove_override(store, meter, name, moment, actor):
+            dimension_of(meter, name, [ledger.site.spec(meter)])
             raise InputError(f"the {name} input of '{meter}' is live already")
-        audit.record(ledger.store, actor, "input-released", meter, input=name)
+        follow_timeline(ledger, meter, moment, FOREVER, actor, f"the {name} input was released")
+        show_long_holds(ledger)
+        settle(ledger, "input-held", meter, actor)
 
 
-def _put(ledger: Ledger, override: held_inputs.Override, quantity: str | None) -> None:
-    meter, name, mode, *_ = override
-    _dimension(ledger, meter, name)
-    reason = required_text(override.reason, "a reason")
-    with ledger.store.writing():
-        held_inputs.put_override(ledger.store, override._replace(reason=reason))
-        detail = {"input": name, "value": quantity, "reason": reason}
-        audit.record(ledger.store, override.actor, f"input-{mode}", meter, **detail)
+def show_long_holds(ledger: Ledger) -> None:
+    """The reminder. A hold with a time limit ends by itself, but may have been given a long one."""
+    site, store = ledger.site, ledger.store
+    since = now() - 1000 * site.alarm_kind("input-held").delay
+    long: dict[str, list[str]] = {
+        a.subject: [] for a in open_alarms(store) if a.kind == "input-held"
+    }
+    for hold in held_inputs.overrides(store):
+        if hold.time <= since and hold.meter in site.file.meters:
+            state = "on a constant" if hold.mode == "constant" else "in calibration"
+            said = f"The {hold.input} has been {state} since {site.local_time(hold.time)}"
+            long.setdefault(hold.meter, []).append(f"{said} ({hold.actor}: {hold.reason}).")
+    for meter, messages in long.items():
+        set_alarm(ledger, "input-held", meter, " ".join(messages) or None)
 
 
-def _dimension(ledger: Ledger, meter: str, name: str) -> Dimension:
-    settings = ledger.site.meter(meter)
-    present = [known for known in CALCULATION_INPUTS if getattr(settings.inputs, known)]
-    if name not in present:
-        raise InputError(f"meter '{meter}' has no input '{name}'; {suggestion(name, present)}")
-    if name == "humidity" and settings.gas.humidity:
-        return "percentage" if settings.gas.humidity.kind == "relative" else "density"
-    return "temperature" if name == "temperature" else "pressure"
+def _hold(
+    ledger: Ledger, hold: held_inputs.Override, quantity: str | None, seconds: float | None
+) -> int:
+    store, meter, reason = ledger.store, hold.meter, required_text(hold.reason, "a reason")
+    if seconds is not None and not 1 <= seconds <= _LONGEST_LIMIT_S:
+        raise InputError("a time limit lies between 1 s and 366 d")
+    with store.writing():
+        moment = present_moment(store, meter)
+        until = None if seconds is None else moment + round(1000 * seconds)
+        hold = hold._replace(time=moment, until=until, reason=reason)
+        if hold.mode == "calibration":
+            hold = hold._replace(value=last_value(store, meter, hold.input, moment))
+        detail = {"input": hold.input, "value": quantity, "reason": reason}
+        detail |= {"until": ledger.site.local_time(until)} if until else {}
+        entry = held_inputs.put_override(store, hold, detail)
+        follow_timeline(ledger, meter, moment, FOREVER, hold.actor, reason)
+    return entry

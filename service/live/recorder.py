@@ -12,7 +12,7 @@ from gasledger.service.history.analyses import marker_fact, take_device_analysis
 from gasledger.service.ledger import Ledger
 from gasledger.storage.events import device_logs
 from gasledger.storage.timeline import timeline
-from gasledger.storage.totals.booking import Books
+from gasledger.storage.totals.books import Books
 
 from .pipeline import Pipeline
 

@@ -20,6 +20,7 @@ from gasledger.service.alarm_actions import set_site_alarm
 from gasledger.service.history.site_changes import SERVED_FILE, adopt_site
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.storage.database import audit
+from gasledger.storage.database.clock import note_time
 from gasledger.storage.database.lock import service_lock
 from gasledger.storage.database.store import Store, StoreError, now
 from gasledger.storage.events import device_logs
@@ -27,6 +28,7 @@ from gasledger.storage.events import device_logs
 from . import downloads
 from .alarm_rules import AlarmRules
 from .bookkeeper_process import BookkeeperProcess
+from .clock_watch import check_clock_at_start
 from .pipeline import Pipeline
 from .recorder import StoreRecorder
 
@@ -75,6 +77,7 @@ class Service:
             asyncio.create_task(_every(seconds, job, first))
             for seconds, job, first in (
                 (_TICK_S, self._tick, 0.3),
+                (0.1, self._secure_readings, 1.5),
                 (0.5, lambda: downloads.serve_requests(self._collector, self._on_worker), 0.5),
                 (1.0, self._reload_if_changed, 1.0),
                 (5.0, lambda: asyncio.to_thread(self._bookkeeper.revive), 5.0),
@@ -103,9 +106,12 @@ class Service:
         problems = dict(self._recorder.device_problems)
 
         def work(ledger: Ledger) -> None:
-            began = now()
+            began, steps = now(), self.pipeline.clock.steps
             if batch := self.pipeline.tick():
                 self._alarm_rules.compare(batch)
+            if self.pipeline.clock.steps != steps:
+                began = now()  # the rules measure silences by the wall clock
+                self._alarm_rules = AlarmRules(ledger, self.pipeline.numbers, began)
             self.last_tick = time.monotonic()
             if not self.pipeline.waiting:
                 latest = self.pipeline.latest
@@ -114,12 +120,18 @@ class Service:
 
         await self._on_worker(work)
 
+    async def _secure_readings(self) -> None:
+        if self.pipeline.inbox.is_overdue:
+            await asyncio.to_thread(self.pipeline.inbox.secure)
+
     def _store_the_rest(self, ledger: Ledger) -> None:
         self.pipeline.tick()
         if waiting := self.pipeline.waiting:
+            self.pipeline.inbox.secure()
             cause = self.pipeline.problem or "the store stayed busy"
             raise StoreError(f"{waiting} samples could not be stored: {cause}")
         with ledger.store.writing():
+            note_time(ledger.store)
             self._write_link_health(ledger)
             ledger.store.set_fact(SERVED_FILE, "")
             audit.record(ledger.store, SERVICE, "calculation-stopped", ledger.site.name)
@@ -199,6 +211,7 @@ def _allow_more_files() -> None:
 def _open_books(ledger: Ledger) -> None:
     store = ledger.store
     with store.writing():
+        check_clock_at_start(ledger)
         adopt_site(ledger, SERVICE)
         crashed = bool(store.fact(SERVED_FILE))
         audit.record(store, SERVICE, "calculation-started", ledger.site.name, after_crash=crashed)

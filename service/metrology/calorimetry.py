@@ -18,9 +18,10 @@ from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.site import Site
 from gasledger.config.units import UNITS, Dimension
 from gasledger.service.calculations.gases import SUM_TOLERANCE_PCT, Note, meter_gas, newest_analysis
-from gasledger.service.history.corrections import Correction, set_calorific_value
-from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.history.corrections import enter_measured_value
+from gasledger.service.history.site_changes import ledger_for
 from gasledger.service.ledger import required_text
+from gasledger.service.recalculation.changes import Correction, Terms
 
 from .calorimeter_runs import read_runs
 
@@ -88,7 +89,15 @@ def measure_runs(
 
 
 def bill_by_it(
-    site: Site, meter: str, moment: int, found: Calorimetry, actor: str, accept_difference: bool
+    site: Site,
+    meter: str,
+    moment: int,
+    found: Calorimetry,
+    actor: str,
+    accept_difference: bool,
+    reason: str | None = None,
+    adjust: bool = False,
+    dry_run: bool = False,
 ) -> Correction:
     """From the moment of sampling on. A doubtful value is refused before the store is touched."""
     compared = compare_with_meter(site, meter, moment, found)
@@ -101,8 +110,10 @@ def bill_by_it(
             Option("accept_difference"),
         )
     source = required_text(f"the calorimeter runs in {found.file.name}", "the file's name")
-    value, ledger = compared["site_gross_mj_m3"] * 1e6, open_ledger(site.path, actor)
-    return set_calorific_value(ledger, meter, moment, value, actor, source)
+    terms = Terms(actor, reason or f"calorific value from {source}", adjust, dry_run)
+    with ledger_for(site.path, actor, dry_run, [meter]) as ledger:
+        value = compared["site_gross_mj_m3"] * 1e6
+        return enter_measured_value(ledger, meter, moment, value, source, terms)
 
 
 def shown_unit(name: str) -> tuple[str, float]:

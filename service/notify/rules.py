@@ -27,6 +27,7 @@ class Audience:
     def __init__(self, site: Site, name: str) -> None:
         self._name, self._route = name, site.file.notifications[name]
         meters = {meter for group in self._route.groups for meter in site.file.groups[group]}
+        meters &= site.file.meters.keys()  # a member may be retired
         wiring = site.wiring
         devices = {device for meter in meters for device in _devices_of(site, meter)}
         links = {link for meter in meters for link in wiring.links_of(meter)}

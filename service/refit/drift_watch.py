@@ -15,7 +15,7 @@ from gasledger.storage.database.store import now
 from gasledger.storage.events.tasks import add_task
 from gasledger.storage.timeline import coefficient_sets, drift_history, timeline
 from gasledger.storage.timeline.gas_in_force import gas_at
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 
 # Shares of the limit. A refit, once due, stays due until the drift is well back.
 _REFIT_RELEASE = 0.5

@@ -6,6 +6,7 @@ from gasledger.config.errors import InputError, Option
 from gasledger.service.alarm_actions import set_alarm, settle
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database import audit
+from gasledger.storage.database.entries import add_entry
 from gasledger.storage.database.store import now
 from gasledger.storage.timeline import coefficient_sets
 from gasledger.storage.timeline.coefficient_sets import StoredSet
@@ -90,7 +91,9 @@ def record_loaded(ledger: Ledger, meter: str, number: int, actor: str, how: str)
         before = held_set(ledger, meter).coefficients.checksum
         loaded = coefficient_sets.mark_loaded(store, meter, number, moment, actor)
         after = loaded.coefficients.checksum
-        audit.record(store, actor, "coefficients-loaded", meter, old=before, new=after, how=how)
+        part = coefficient_sets.loading_part(store, number)
+        detail = {"old": before, "new": after, "how": how}
+        add_entry(store, [part], actor, how, "coefficients-loaded", meter, detail)
         for kind in ("refit-required", "drift-warning", "download-failed", "coefficients-differ"):
             set_alarm(ledger, kind, meter, None)
             settle(ledger, kind, meter, actor)

@@ -12,15 +12,19 @@ from gasledger.compute.volumes.totals import TOTAL, Totals, merge, period_total
 from gasledger.config.site import Site
 from gasledger.dashboards.charts import Bar, bar_chart
 from gasledger.dashboards.printed import render
-from gasledger.service.history.corrections import month_span
+from gasledger.service.history.closing import month_span
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import Store, now
 from gasledger.storage.reading.columns import total_columns
-from gasledger.storage.reading.historian import Frames
+from gasledger.storage.reading.entry_lists import entry_rows
+from gasledger.storage.reading.frames import Frames
 from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.calculation_basis import bases_by_id
+from gasledger.storage.timeline.gas_entries import held_analyses
 from gasledger.storage.timeline.gas_in_force import gas_by_ids
+from gasledger.storage.timeline.settings import settings_by_id
 from gasledger.storage.totals import revisions
+from gasledger.storage.totals.closed_months import closed_months
 from gasledger.storage.totals.queries import meter_totals
 
 from .calculation_sheet import edge_date
@@ -65,6 +69,7 @@ def report_page(site: Site, store: Store, meter: str, month: str) -> str:
             gas_count=len(gases),
             gases=[_gas(site, store, basis) for basis in _listed(gases, totals)],
             settings_used=used,
+            edits=_edits(site, store, meter, start, end),
             warnings=_warnings(site, store, meter, total, used),
             **_corrections(site, store, meter, month, days, total),
         )
@@ -81,10 +86,11 @@ def _every_day(store: Store, calendar: Calendar, meter: str, start: int, end: in
 def _rows(site: Site, store: Store, totals: Totals) -> list[Figures]:
     columns = {name: values.tolist() for name, values in total_columns(store, totals).items()}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    calendar = timeline.load_calendar(store)
     for row, whole in zip(rows, both_cover_the_period(totals), strict=True):
         row["device_difference_pct"] = row["device_difference_pct"] if whole else math.nan
         row["estimate_m3"] = row["estimated_volume_m3"] if "estimated" in row["flags"] else None
-        row["number"] = site.local_time(row["start"])[8:10]
+        row["number"] = f"{calendar.date_of(row['start']):%d}"
         row["hours"] = (row["end"] - row["start"]) // HOUR
         row["revision"] = row["revision"] or None
     return rows
@@ -114,7 +120,7 @@ def _listed(gases: list[Figures], days: Totals) -> list[Figures]:
 
 
 def _gas(site: Site, store: Store, basis: Figures) -> Figures:
-    settings = timeline.settings_by_id(store, basis["settings"])
+    settings = settings_by_id(store, basis["settings"])
     gas = gas_by_ids(store, settings.composition, basis["analysis"], basis["measured"])
     source = "the site file's gas"
     if gas.analysis_time is not None:
@@ -132,10 +138,19 @@ def _settings_used(site: Site, store: Store, bases: list[Figures]) -> list[Figur
     used: dict[int, Figures] = {}
     for basis in bases:
         if (number := basis["settings"]) not in used:
-            spec = timeline.settings_by_id(store, number).spec
+            spec = settings_by_id(store, number).spec
             used[number] = {"number": number, "since": _minute(site, basis["since"])}
             used[number] |= {"spec": spec, "edge_date": edge_date(site, spec)}
     return list(used.values())
+
+
+def _edits(site: Site, store: Store, meter: str, start: int, end: int) -> list[Figures]:
+    rows = entry_rows(store, meter, ("substitute", "input-edit", "hold"), start, end)
+    return [
+        row | {edge: row[edge] and _minute(site, row[edge]) for edge in ("start", "end")}
+        for row in rows
+        if not row["withdrawn"] and (row["end"] or end) > start
+    ]
 
 
 def _corrections(
@@ -146,13 +161,17 @@ def _corrections(
 
     adjustments = sorted(revisions.adjustments_of(store, meter, month), key=lambda r: r["revision"])
     numbers = {day["revision"] for day in days} - {row["revision"] for row in adjustments}
-    closed = [dated(row) for row in revisions.closed_months(store) if row["month"] == month]
+    closed = [dated(row) for row in closed_months(store) if row["month"] == month]
     return {
         "closed": closed[0] if closed else None,
         "adjustments": [dated(row) for row in adjustments],
         "as_closed": {
             "volume_m3": total["volume_m3"] - sum(row["volume_change"] for row in adjustments),
             "energy_mj": total["energy_mj"] - sum(r["energy_change"] for r in adjustments) / 1e6,
+            "billable_volume_m3": total["billable_volume_m3"]
+            - sum(row["billable_volume_change"] for row in adjustments),
+            "billable_energy_mj": total["billable_energy_mj"]
+            - sum(row["billable_energy_change"] for row in adjustments) / 1e6,
         },
         "revisions": [
             dated(row) for row in revisions.revisions_of(store, meter) if row["number"] in numbers
@@ -169,7 +188,17 @@ def _warnings(
         f"({row['cause']}), so these totals will change"
         for row in revisions.due(store, meter, start, end)
     ]
-    if not total["coverage"]:
+    if held := held_analyses(store, meter, start, end):
+        warnings.append(
+            f"the analysis of {_minute(site, held[0].analysis.time)} is held, and not used"
+        )
+    if "substituted" in total["flags"]:
+        if total["billable_coverage"] < 1 and now() >= end:
+            hours = (1 - total["billable_coverage"]) * total["hours"]
+            warnings.append(
+                f"{hours:.1f} h of the month have neither a measured nor a substitute volume"
+            )
+    elif not total["coverage"]:
         warnings.append("nothing was measured in this month")
     elif total["coverage"] < 1 and now() >= end:
         hours = (1 - total["coverage"]) * total["hours"]

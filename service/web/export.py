@@ -11,7 +11,7 @@ import pandas as pd
 from gasledger.config.errors import InputError
 from gasledger.service.ledger import Ledger
 from gasledger.storage.reading.export import WRITERS
-from gasledger.storage.reading.historian import Frames
+from gasledger.storage.reading.frames import Frames
 from gasledger.storage.timeline.drift_history import start_of_newest_checks
 from gasledger.storage.timeline.timeline import start_of_newest_analyses
 from gasledger.storage.totals.queries import Period, minutes_at_most

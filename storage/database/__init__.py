@@ -1,5 +1,5 @@
-"""The store's file: its schema, transactions, lock and backup.
+"""The store's file: its formats, transactions, lock and backup.
 
-The two logs that every other part writes to are here too: the audit chain, and the queue of changes
-for InfluxDB.
+What every other part writes to is here too: the entries, the audit chain, the queue of changes for
+InfluxDB, and the times by which the clock is judged.
 """

@@ -1,19 +1,21 @@
 """Backup while the service runs, and restore while it does not."""
 
 import os
-import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+import apsw
+
 from .lock import service_lock
+from .sqlite import connect
 from .store import FILE_NAME, Store, StoreError, check_file, damaged
 
 
 def back_up(store: Store, target: Path) -> None:
     if target.exists():
         raise StoreError(f"{target} already exists; name a new file")
-    _draft_copy(store.path, target).replace(target)
+    draft_copy(store.path, target).replace(target)
 
 
 def restore(backup: Path, folder: Path) -> Path | None:
@@ -23,7 +25,7 @@ def restore(backup: Path, folder: Path) -> Path | None:
     check_file(backup, thorough=False)
     target = folder / FILE_NAME
     with service_lock(folder):
-        draft = _draft_copy(backup, target, journal="WAL")
+        draft = draft_copy(backup, target, journal="WAL")
         aside = None
         if present := sorted(folder.glob(f"{FILE_NAME}*")):
             aside = folder / f"replaced-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
@@ -34,18 +36,19 @@ def restore(backup: Path, folder: Path) -> Path | None:
     return aside
 
 
-def _draft_copy(source: Path, target: Path, journal: str = "DELETE") -> Path:
+def draft_copy(source: Path, target: Path, journal: str = "DELETE") -> Path:
     """A checked copy of one moment of the source, on disk beside the target."""
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         with (
-            closing(sqlite3.connect(f"{source.resolve().as_uri()}?mode=ro", uri=True)) as original,
-            closing(sqlite3.connect(draft)) as copy,
+            closing(connect(source.absolute(), read_only=True)) as original,
+            closing(connect(draft.absolute(), create=True)) as copy,
         ):
-            original.backup(copy)
-            verdict = copy.execute("PRAGMA quick_check(1)").fetchone()[0]
-            copy.execute(f"PRAGMA journal_mode = {journal}")
-    except sqlite3.Error as error:
+            with copy.backup("main", original, "main") as copying:
+                copying.step()
+            verdict = copy.pragma("quick_check", 1)
+            copy.pragma("journal_mode", journal)
+    except apsw.Error as error:
         draft.unlink(missing_ok=True)
         raise StoreError(f"cannot copy {source} to {target}: {error}") from None
     if verdict != "ok":

@@ -1,4 +1,4 @@
-"""The queue of what has changed, from which InfluxDB is fed."""
+"""What has changed: the queue from which InfluxDB is fed, and the running service's list."""
 
 from typing import Literal
 
@@ -23,3 +23,14 @@ def note_change(
     """
     span = {"start": start, "end": end, "recorded": recorded or now()}
     store.insert("changes", kind=kind, meter=meter, revised=revised, **span)
+
+
+def note_timeline_change(store: Store, meter: str) -> None:
+    """Tells a running service to read the meter's settings, gas and edits again."""
+    store.insert("timeline_changes", "REPLACE", meter=meter)
+
+
+def changed_meters(store: Store, after: int) -> tuple[int, list[str]]:
+    """Meters whose timeline changed since a mark, and the new mark."""
+    rows = store.rows("SELECT id, meter FROM timeline_changes WHERE id > ? ORDER BY id", after)
+    return (rows[-1]["id"] if rows else after), [row["meter"] for row in rows]

@@ -8,6 +8,8 @@ from pathlib import Path
 from .file_lock import exclusive
 from .store import StoreError
 
+_held_here: set[Path] = set()
+
 
 class ServiceRunningError(StoreError):
     pass
@@ -30,7 +32,15 @@ def service_lock(folder: Path) -> Iterator[None]:
         file.truncate(0)
         file.write(f"{os.getpid()}\n")
         file.flush()
-        yield
+        _held_here.add(place := folder.resolve())
+        try:
+            yield
+        finally:
+            _held_here.discard(place)
+
+
+def is_held_here(folder: Path) -> bool:
+    return folder.resolve() in _held_here
 
 
 def service_is_running(folder: Path) -> bool:

@@ -1,37 +1,40 @@
-"""The store's file: opening it, transactions, and its faults in plain words."""
+"""The store's file: opening it, and transactions."""
 
 import os
-import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-from gasledger.compute.errors import InputError
+import apsw
 
-FORMAT_VERSION = 1
+from .migrations.steps import FORMAT_VERSION as FORMAT_VERSION
+from .migrations.steps import whole_schema
+from .rehearsal import Rehearsal
+from .sqlite import QueryRow as QueryRow
+from .sqlite import StoreBusyError as StoreBusyError
+from .sqlite import StoreError as StoreError
+from .sqlite import connect, explained, named_rows, plain_errors
+from .sqlite import damaged as damaged
+
 FILE_NAME = "ledger.sqlite"
 _APPLICATION_ID = 0x47534C47
-_PATIENCE_S = 120.0
 # Larger stores would delay the first poll; `gasledger verify` reads those through.
 _MOST_BYTES_CHECKED_AT_START = 256 * 2**20
 
 IfThere = Literal["ABORT", "IGNORE", "REPLACE"]  # what to do if a row with that key exists
 
 
-class StoreError(InputError):
-    """The store cannot be read or written."""
-
-
-class StoreBusyError(StoreError):
-    """Another process is in a long transaction."""
-
-
 class _RehearsalOverError(Exception):
     pass
+
+
+class _OfOneThread(threading.local):
+    connection: apsw.Connection | None = None
+    rehearsal: Rehearsal | None = None
 
 
 def now() -> int:
@@ -39,37 +42,57 @@ def now() -> int:
 
 
 class Store:
-    """One store, usable from any thread. Any number of processes may have it open."""
+    """One store, usable from any thread. Any number of processes may have it open.
+
+    Opening a store of an earlier format upgrades it.
+    """
 
     def __init__(self, folder: Path, *, thorough: bool = False) -> None:
         self.path = folder / FILE_NAME
         self._file = self.path.absolute()  # a thread may connect after a change of folder
-        self._local = threading.local()
-        with _plain_errors(self.path):
+        self._local = _OfOneThread()
+        self.damage_seen: set[tuple[str, int]] = set()  # each chunk's meter and first time
+        with plain_errors(self.path):
             if not self.path.exists():
                 _create(self.path)
-        check_file(self.path, thorough=thorough)
+        if check_file(self.path, thorough=thorough) < FORMAT_VERSION:
+            from .migrations.upgrade import upgrade
+
+            upgrade(self)
+
+    @property
+    def folder(self) -> Path:
+        return self._file.parent
 
     def close(self) -> None:
         """Closes the calling thread's connection."""
-        if connection := self._local.__dict__.pop("connection", None):
+        if connection := self._local.connection:
+            self._local.connection = None
             connection.close()
 
     @property
-    def connection(self) -> sqlite3.Connection:
-        connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
-        if connection is None:
-            connection = sqlite3.connect(self._file, timeout=_PATIENCE_S, isolation_level=None)
-            connection.row_factory = sqlite3.Row
-            connection.execute("PRAGMA synchronous = FULL")
-            connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+    def connection(self) -> apsw.Connection:
+        if (connection := self._local.connection) is None:
+            connection = connect(self._file)
+            connection.pragma("journal_mode", "WAL")  # a backup that was copied in has no log
+            connection.pragma("synchronous", "FULL")
+            connection.pragma("journal_size_limit", 64 * 2**20)
             self._local.connection = connection
         return connection
+
+    @property
+    def is_rehearsing(self) -> bool:
+        return self._local.rehearsal is not None
+
+    @property
+    def is_previewing(self) -> bool:
+        """In a preview, samples and totals are worked out but not written."""
+        return self._local.rehearsal is not None and self._local.rehearsal.meters is not None
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         """All or nothing. Inside another transaction it can fail alone."""
-        with _plain_errors(self.path):
+        with plain_errors(self.path):
             connection = self.connection
             nested = connection.in_transaction
             connection.execute("SAVEPOINT part" if nested else "BEGIN IMMEDIATE")
@@ -85,16 +108,34 @@ class Store:
                 raise
 
     @contextmanager
-    def rehearsing(self) -> Iterator[None]:
-        """As `writing`, but nothing is kept."""
-        with suppress(_RehearsalOverError), self.writing():
-            yield
-            raise _RehearsalOverError
+    def rehearsing(self, meters: Sequence[str] | None = None) -> Iterator[None]:
+        """As `writing`, but nothing is kept, and no other writer has to wait.
+
+        With `meters` it is a preview of a change to them, which is quick on a store of any size.
+        """
+        with suppress(_RehearsalOverError), ExitStack() as stack:
+            with plain_errors(self.path):
+                if not self.connection.in_transaction:
+                    stack.enter_context(self._on_a_view(meters))
+            with self.writing():
+                yield
+                raise _RehearsalOverError
+
+    @contextmanager
+    def _on_a_view(self, meters: Sequence[str] | None) -> Iterator[None]:
+        local, own = self._local, self.connection
+        with closing(connect(self._file, read_only=True)) as view:
+            view.execute("BEGIN; SELECT count(*) FROM main.meters").fetchall()
+            local.connection, local.rehearsal = view, Rehearsal(view, meters)
+            try:
+                yield
+            finally:
+                local.connection, local.rehearsal = own, None
 
     @contextmanager
     def reading(self) -> Iterator[None]:
         """One unchanging view of the store for several queries."""
-        with _plain_errors(self.path):
+        with plain_errors(self.path):
             connection = self.connection
             outermost = not connection.in_transaction
             if outermost:
@@ -105,22 +146,30 @@ class Store:
                 if outermost and connection.in_transaction:
                     connection.execute("ROLLBACK")
 
-    def rows(self, sql: str, *parameters: Any) -> list[sqlite3.Row]:
+    def rows(self, sql: str, *parameters: Any) -> list[QueryRow]:
         try:
-            return self.connection.execute(sql, parameters).fetchall()
-        except sqlite3.Error as error:
-            raise _explained(self.path, error) from error
+            return named_rows(self._ready_for(sql).execute(sql, parameters))
+        except apsw.Error as error:
+            raise explained(self.path, error) from error
 
-    def row(self, sql: str, *parameters: Any) -> sqlite3.Row | None:
+    def row(self, sql: str, *parameters: Any) -> QueryRow | None:
         return next(iter(self.rows(sql, *parameters)), None)
 
+    def column(self, sql: str, *parameters: Any) -> list[Any]:
+        """The first value of each row."""
+        try:
+            return [row[0] for row in self._ready_for(sql).execute(sql, parameters)]
+        except apsw.Error as error:
+            raise explained(self.path, error) from error
+
     def value(self, sql: str, *parameters: Any) -> Any:
-        row = self.row(sql, *parameters)
-        return None if row is None else row[0]
+        return next(iter(self.column(sql, *parameters)), None)
 
     def run(self, sql: str, *parameters: Any) -> int:
         """Runs a statement inside `writing`; gives the id of the last row inserted."""
-        return self.connection.execute(sql, parameters).lastrowid or 0
+        connection = self._ready_for(sql)
+        connection.execute(sql, parameters).fetchall()
+        return connection.last_insert_rowid()
 
     def insert(self, table: str, if_there: IfThere = "ABORT", /, **row: Any) -> int:
         """Adds a row, given by its columns, inside `writing`; gives its id."""
@@ -133,7 +182,7 @@ class Store:
         self.run_many(_insertion(table, if_there, tuple(columns.split(", "))), rows)
 
     def run_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
-        self.connection.executemany(sql, rows)
+        self._ready_for(sql).executemany(sql, rows)
 
     def fact(self, name: str) -> Any:
         return self.value("SELECT value FROM facts WHERE name = ?", name)
@@ -141,28 +190,25 @@ class Store:
     def set_fact(self, name: str, value: Any) -> None:
         self.insert("facts", "REPLACE", name=name, value=value)
 
+    def _ready_for(self, sql: str) -> apsw.Connection:
+        if rehearsal := self._local.rehearsal:
+            rehearsal.before(sql)
+        return self.connection
+
 
 def has_store(folder: Path) -> bool:
     return (folder / FILE_NAME).exists()
 
 
-def damaged(path: Path, what: object) -> StoreError:
-    return StoreError(
-        f"{path} is damaged: {what}. Nothing was overwritten. Restore the latest backup with "
-        "'gasledger restore SITE BACKUP', which keeps the damaged file beside it."
-    )
-
-
-def check_file(path: Path, *, thorough: bool) -> None:
-    """Refuses a damaged, foreign or newer store, without writing to it."""
-    with _plain_errors(path):
+def check_file(path: Path, *, thorough: bool) -> int:
+    """Refuses a damaged, foreign or newer store, without writing to it. Gives its format."""
+    with plain_errors(path):
         size = path.stat().st_size
         if size == 0 or size % 512:
             raise damaged(path, f"the file is cut short at {size} bytes")
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as probe:
+        with closing(connect(path.absolute(), read_only=True)) as probe:
             application, version, page_size = (
-                probe.execute(f"PRAGMA {name}").fetchone()[0]
-                for name in ("application_id", "user_version", "page_size")
+                probe.pragma(name) for name in ("application_id", "user_version", "page_size")
             )
             if application != _APPLICATION_ID:
                 raise StoreError(f"{path} is not a gasledger store")
@@ -174,9 +220,10 @@ def check_file(path: Path, *, thorough: bool) -> None:
             if size % page_size:
                 raise damaged(path, f"the file is cut short at {size} bytes")
             if thorough and size <= _MOST_BYTES_CHECKED_AT_START:
-                verdict = probe.execute("PRAGMA quick_check(1)").fetchone()[0]
+                verdict = probe.pragma("quick_check", 1)
                 if verdict != "ok":
                     raise damaged(path, " ".join(verdict.split()))
+    return int(version)
 
 
 @cache
@@ -191,38 +238,14 @@ def _create(path: Path) -> None:
     draft = path.with_name(f"new-{os.getpid()}-{threading.get_ident()}.sqlite")
     draft.unlink(missing_ok=True)
     try:
-        with closing(sqlite3.connect(draft)) as connection:
-            connection.executescript(
+        with closing(connect(draft.absolute(), create=True)) as connection:
+            connection.execute(
                 f"PRAGMA page_size = 8192; BEGIN; PRAGMA application_id = {_APPLICATION_ID};"
-                f"PRAGMA user_version = {FORMAT_VERSION};"
-                f"{Path(__file__).with_name('schema.sql').read_text('utf-8')}"
+                f"PRAGMA user_version = {FORMAT_VERSION}; {whole_schema()}"
                 "COMMIT; PRAGMA journal_mode = WAL;"
-            )
+            ).fetchall()
         os.link(draft, path)
     except FileExistsError:
         pass  # another process was first
     finally:
         draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def _plain_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.Error as error:
-        raise _explained(path, error) from error
-    except OSError as error:
-        if error.filename and Path(error.filename).parent in (path.parent, *path.parents):
-            raise StoreError(f"{error.filename}: {error.strerror}") from error
-        raise
-
-
-def _explained(path: Path, error: sqlite3.Error) -> StoreError:
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-        return damaged(path, f"{error} (cut short or overwritten)")
-    if code == sqlite3.SQLITE_BUSY:
-        return StoreBusyError(f"{path} is busy with a long import or recalculation; try later")
-    if code == sqlite3.SQLITE_FULL:
-        return StoreError(f"{path}: the disk is full; this change was not stored")
-    return StoreError(f"{path}: {error}")

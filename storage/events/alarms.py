@@ -2,12 +2,11 @@
 
 import json
 from collections.abc import Iterable
-from sqlite3 import Row
 from typing import Literal, NamedTuple
 
 from gasledger.compute.errors import InputError
 from gasledger.storage.database.changes import note_change
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.store import QueryRow, Store, now
 
 Scope = Literal["meter", "link", "device", "site"]
 Event = Literal[
@@ -160,5 +159,5 @@ def _log(store: Store, alarm: int, time: int, event: Event, state: str, actor: s
     note_change(store, "alarms", "", time, time + 1)
 
 
-def _alarm(row: Row) -> Alarm:
+def _alarm(row: QueryRow) -> Alarm:
     return Alarm(*row)._replace(active=bool(row["active"]))

@@ -1,18 +1,18 @@
 """What is on record from the field besides samples: states, events, archives, link health."""
 
 from collections.abc import Iterable, Sequence
-from sqlite3 import Row
 from typing import Any
 
 from gasledger.compute.volumes.calendar import DAY
 from gasledger.storage.database.changes import note_change
-from gasledger.storage.database.store import Store
+from gasledger.storage.database.clock import time_borne_out
+from gasledger.storage.database.store import QueryRow, Store
 from gasledger.storage.samples.records import state_names
 
 _LINK_HEALTH_KEPT = 30 * DAY
 
 
-def last_states(store: Store) -> list[Row]:
+def last_states(store: Store) -> list[QueryRow]:
     return store.rows("SELECT number, flags, quality FROM meters")
 
 
@@ -30,7 +30,7 @@ def log_state_change(
     store.run("UPDATE meters SET flags = ?, quality = ? WHERE name = ?", *after, meter)
 
 
-def state_changes(store: Store, meter: str, start: int, end: int) -> list[Row]:
+def state_changes(store: Store, meter: str, start: int, end: int) -> list[QueryRow]:
     sql = "SELECT * FROM state_changes WHERE meter = ? AND time >= ? AND time < ?"
     return store.rows(f"{sql} ORDER BY time, rowid", meter, start, end)
 
@@ -40,7 +40,7 @@ def add_device_events(store: Store, events: Iterable[Sequence[Any]]) -> None:
     store.insert_many("device_events", columns, events, "IGNORE")
 
 
-def device_events(store: Store, device: str, start: int, end: int) -> list[Row]:
+def device_events(store: Store, device: str, start: int, end: int) -> list[QueryRow]:
     sql = "SELECT * FROM device_events WHERE device = ? AND time >= ? AND time < ?"
     return store.rows(f"{sql} ORDER BY time, rowid", device, start, end)
 
@@ -56,7 +56,7 @@ def archived_until(store: Store, meter: str, period: str) -> int | None:
     return end
 
 
-def archive_records(store: Store, meter: str, period: str, start: int, end: int) -> list[Row]:
+def archive_records(store: Store, meter: str, period: str, start: int, end: int) -> list[QueryRow]:
     sql = "SELECT * FROM device_archive WHERE meter = ? AND period = ? AND start >= ? AND start < ?"
     return store.rows(f"{sql} ORDER BY start", meter, period, start, end)
 
@@ -64,5 +64,6 @@ def archive_records(store: Store, meter: str, period: str, start: int, end: int)
 def add_link_health(store: Store, time: int, links: Iterable[Sequence[Any]]) -> None:
     columns = "time, link, connected, requests, failures, polls, late_polls, last_error"
     store.insert_many("link_health", columns, ((time, *link) for link in links), "REPLACE")
-    store.run("DELETE FROM link_health WHERE time < ?", time - _LINK_HEALTH_KEPT)
+    horizon = min(time, time_borne_out(store)) - _LINK_HEALTH_KEPT
+    store.run("DELETE FROM link_health WHERE time < ?", horizon)
     note_change(store, "links", "", time, time + 1)

@@ -5,11 +5,10 @@ A row names a span whose current data must be sent, so rows may be merged and ta
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from sqlite3 import Row
 
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, HOUR, MINUTE
 from gasledger.storage.database.changes import Kind, note_change
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.store import QueryRow, Store, now
 from gasledger.storage.samples.journal import meter_numbers
 
 _MOST_ROWS = 10_000
@@ -96,7 +95,7 @@ def queue_everything(store: Store, *, revised: bool, keep_revised: bool) -> None
             note_change(store, kind, name, BEGINNING, FOREVER, revised=prune, recorded=recorded)
 
 
-def _merged(rows: Iterable[Row]) -> list[QueuedSpan]:
+def _merged(rows: Iterable[QueryRow]) -> list[QueuedSpan]:
     """Spans in the order of their oldest rows."""
     spans = [
         QueuedSpan(

@@ -4,16 +4,19 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError
+from gasledger.config.groups import Member
 from gasledger.config.site import Site
 from gasledger.storage.database.changes import note_change
 from gasledger.storage.database.file_lock import exclusive
 from gasledger.storage.database.store import Store, now
+from gasledger.storage.timeline.timeline import load_calendar
+from gasledger.storage.totals.groups import Groups
 
 from . import backlog, stale_points
 from .backlog import QueuedSpan
@@ -58,10 +61,7 @@ class Forwarder:
             include={"url", "org", "database", "retention_policy", "samples"}
         )
         self._target = json.dumps(chosen | {"site": site.name}, sort_keys=True)
-        self._groups = {
-            name: hashlib.sha256(json.dumps(members, sort_keys=True).encode()).hexdigest()[:16]
-            for name, members in site.file.groups.items()
-        }
+        self._groups = {name: _digest(members) for name, members in site.members.items()}
 
     def close(self) -> None:
         self._connection.close()
@@ -196,7 +196,9 @@ class Forwarder:
         if cause := tally.cause or next(iter(refusals), None):
             status.last_refusal, status.last_refusal_time = cause, now()
         with store.writing():
-            backlog.pass_on_to_groups(store, self.site.file.groups, batch.reached)
+            groups = Groups(self.site, store, load_calendar(store))
+            members = {name: set(groups.meters(name)) for name in groups.names()}
+            backlog.pass_on_to_groups(store, members, batch.reached)
             for span, reached in batch.reached:
                 backlog.strike_off(store, span, reached)
             save_status(store, status)
@@ -217,3 +219,13 @@ class Forwarder:
             else:
                 connection.write(render(self.store, site, [part]).lines, Tally())
         return refusals
+
+
+def _digest(members: Mapping[str, Member]) -> str:
+    written = {
+        meter: [each.sign, str(each.since), str(each.until)]
+        if each.since or each.until
+        else each.sign
+        for meter, each in members.items()
+    }
+    return hashlib.sha256(json.dumps(written, sort_keys=True).encode()).hexdigest()[:16]

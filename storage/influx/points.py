@@ -37,6 +37,11 @@ def render(store: Store, site: str, parts: Sequence[Part], *, counted: bool = Fa
         records = [parts[i].records for i in chosen]
         sizes = [len(some) for some in records]
         time, fields = _fields(store, measurement, records)
+        if measurement in ("totals", "group_totals"):
+            said = [(parts[i].substitutions or {}, len(parts[i].records)) for i in chosen]
+            fields["substitutions"] = [
+                own.get(row, "") for own, size in said for row in range(size)
+            ]
         texts.append(build_lines(keys, sizes, time, fields))
         for name, values in fields.items() if counted else ():
             found = np.add.reduceat(known(values), np.cumsum([0, *sizes[:-1]]), dtype=int)

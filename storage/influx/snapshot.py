@@ -10,11 +10,11 @@ from gasledger.config.site import Site
 from gasledger.storage.database.store import Store, now
 from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.samples.chunks import open_chunk
-from gasledger.storage.samples.journal import chunks_touching
+from gasledger.storage.samples.journal import chunks_touching, note_damage
 from gasledger.storage.samples.records import as_written
 from gasledger.storage.timeline.drift_history import latest_drift
 from gasledger.storage.timeline.timeline import load_calendar
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 from gasledger.storage.totals.integration import has_flow
 from gasledger.storage.totals.records import from_blobs
 
@@ -67,6 +67,9 @@ def _last_flow(store: Store, meter: str) -> tuple[int | None, float | None]:
     end = _last_measured(store, meter, "gas-day", FOREVER)
     end = end and _last_measured(store, meter, "hour", end)
     for chunk in chunks_touching(store, meter, BEGINNING, end + 1, backwards=True) if end else ():
+        if chunk.is_damaged:
+            note_damage(store, meter, chunk)
+            break
         samples = open_chunk(chunk)
         if len(places := np.flatnonzero(has_flow(samples))):
             last = samples[places[-1] : places[-1] + 1]

@@ -1,17 +1,22 @@
 """Reading the current data of a queued span, a bounded slice at a time."""
 
-from collections.abc import Callable, Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from gasledger.compute.volumes.calendar import DAY, HOUR, Calendar
 from gasledger.compute.volumes.totals import Totals
 from gasledger.config.site import Site
 from gasledger.storage.database.store import Store
-from gasledger.storage.samples.journal import read_samples
+from gasledger.storage.reading.entry_lists import substitution_texts
+from gasledger.storage.samples.journal import kept_from, read_samples
 from gasledger.storage.samples.records import between, join
 from gasledger.storage.timeline import drift_history, timeline
-from gasledger.storage.totals.queries import PERIODS, Period, group_totals, meter_totals
+from gasledger.storage.timeline.gas_in_force import stated_value
+from gasledger.storage.totals.groups import Groups
+from gasledger.storage.totals.queries import PERIODS, Period, meter_totals
 
 from .backlog import QueuedSpan
 
@@ -30,6 +35,7 @@ class Part(NamedTuple):
     start: int
     end: int
     records: Any  # samples, totals, or a list of dicts with a "time"
+    substitutions: Mapping[int, str] | None = None  # of totals, by row
 
 
 Slice = tuple[list[Part], int]  # and the time up to which it reaches
@@ -41,6 +47,10 @@ class Sources:
     def __init__(self, site: Site, store: Store) -> None:
         self._site, self._store = site, store
         self._calendar = timeline.load_calendar(store)
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(self._site, self._store, self._calendar)
 
     def read(self, span: QueuedSpan, start: int) -> Slice:
         start, end = max(start, _EARLIEST), min(span.end, _LATEST)
@@ -54,15 +64,15 @@ class Sources:
         if not (settings and settings.samples):
             return [], end
         blocks, count = [], 0
-        for block in read_samples(self._store, meter, start, end, journal=False):
+        for block in read_samples(self._store, meter, start, end, journal=False, intact=True):
             blocks.append(block)
             if (count := count + len(block)) > _SAMPLES_A_SLICE:
                 end = int(block["time"][_SAMPLES_A_SLICE - count])
                 break
-        if not blocks:
+        # InfluxDB may keep older samples that the store has let go, or never had.
+        kept = end if start == _EARLIEST else max(start, kept_from(self._store, meter))
+        if (start := min([kept, *(int(block["time"][0]) for block in blocks[:1])])) >= end:
             return [], end
-        # From the first sample: InfluxDB may keep older ones that the store has let go.
-        start = int(blocks[0]["time"][0])
         return [
             Part("samples", {"meter": meter}, start, end, between(join(blocks), start, end))
         ], end
@@ -71,44 +81,43 @@ class Sources:
         def read(period: Period, first: int, last: int) -> Totals:
             return meter_totals(self._store, self._calendar, meter, period, first, last)
 
-        return self._totals("totals", {"meter": meter}, [meter], start, end, read)
+        return self._totals("totals", {"meter": meter}, meter, start, end, read)
 
     def _group_totals(self, group: str, start: int, end: int) -> Slice:
-        members = self._site.file.groups.get(group)
-        if not members:
+        if group not in self._groups.names():
             return [], end
-
-        def read(period: Period, first: int, last: int) -> Totals:
-            return group_totals(self._store, self._calendar, members, period, first, last)
-
-        return self._totals("group_totals", {"group": group}, list(members), start, end, read)
+        members, read = partial(self._groups.meters, group), partial(self._groups.totals, group)
+        return self._totals("group_totals", {"group": group}, members, start, end, read)
 
     def _totals(
         self,
         measurement: str,
         tags: dict[str, str],
-        meters: list[str],
+        members: Callable[[int, int], Sequence[str]] | str,
         start: int,
         end: int,
         read: Callable[[Period, int, int], Totals],
     ) -> Slice:
         """Each period's totals that hold a moment of the slice."""
+        meters = [members] if isinstance(members, str) else members(start, end) or [""]
         length = max(HOUR, _TOTALS_SLICE // len(meters))
         if end - start > length:
             sql = "SELECT min(start) FROM totals WHERE period = 'hour' AND meter = ? AND start > ?"
             hours = (self._store.value(sql, meter, start - HOUR) for meter in meters)
             end = min(end, max(start, min(end if h is None else h for h in hours)) + length)
         firsts = (start, *_period_starts(self._calendar, self._calendar.hour_start(start)))
-        return [
-            Part(measurement, tags | {"period": period}, first, end, read(period, first, end))
-            for period, first in zip(PERIODS, firsts, strict=True)
-        ], end
+        parts = []
+        for period, first in zip(PERIODS, firsts, strict=True):
+            totals = read(period, first, end)
+            texts = substitution_texts(self._store, totals, members)
+            parts.append(Part(measurement, tags | {"period": period}, first, end, totals, texts))
+        return parts, end
 
     def _analyses(self, meter: str, start: int, end: int) -> Slice:
         end = self._slice_end("analyses", start, end, meter)
         rows = [
             {"time": a.time, "source": a.source, "sum_as_given_pct": a.sum_pct}
-            | {"calorific_value_mj_m3": a.calorific_value and a.calorific_value / 1e6}
+            | {"calorific_value_mj_m3": (stated_value(self._store, meter, a) or np.nan) / 1e6}
             | {f"{name}_pct": round(100 * share, 10) for name, share in a.composition.items()}
             for a in timeline.analyses(self._store, meter, start, end)
         ]

@@ -9,9 +9,16 @@ from numpy.typing import NDArray
 from gasledger.compute.flags import flag_names
 from gasledger.compute.volumes.calendar import BEGINNING
 from gasledger.compute.volumes.comparison import device_difference_pct
-from gasledger.compute.volumes.totals import Totals, uncertainty_pct
+from gasledger.compute.volumes.totals import Totals, billable, uncertainty_pct
 from gasledger.storage.database.store import Store
-from gasledger.storage.samples.records import Samples, as_written, runs, state_names
+from gasledger.storage.samples.records import (
+    ABSOLUTE,
+    GAUGE,
+    Samples,
+    as_written,
+    runs,
+    state_names,
+)
 from gasledger.storage.timeline.calculation_basis import by_sample, factors_of
 from gasledger.storage.totals.integration import line_dp
 
@@ -25,7 +32,8 @@ def sample_columns(store: Store, samples: Samples) -> Columns:
     flow = as_written(samples["flow"])
     flowing = np.where(flow > 0, 1.0, np.nan)
     pressure = as_written(samples["pressure"])
-    gauge = np.asarray(factor["atmosphere"]) > 0
+    gauge = (np.asarray(factor["atmosphere"]) > 0) & (samples["pressure_kind"] != ABSOLUTE)
+    pressure[~gauge & (samples["pressure_kind"] == GAUGE)] = np.nan
     absolute = np.round(pressure + factor["atmosphere"] / 1e6, 9)
     return {
         "time": samples["time"],
@@ -47,6 +55,8 @@ def total_columns(store: Store, totals: Totals) -> Columns:
     measured = np.where(totals["covered"] > 0, 1.0, np.nan)
     flow_time = np.where(totals["flow_time"] > 0, totals["flow_time"], np.nan)
     energy = totals["energy"] * measured
+    billable_coverage = np.round((totals["covered"] + totals["filled"]) / seconds, 9)
+    billed = np.where(billable_coverage > 0, 1.0, measured)
     from_device = totals["device_covered"] > 0
     first_settings, first_analysis = _bases(store, totals["first_basis"])
     last_settings, last_analysis = _bases(store, totals["last_basis"])
@@ -74,6 +84,10 @@ def total_columns(store: Store, totals: Totals) -> Columns:
         "first_analysis": first_analysis,
         "last_analysis": last_analysis,
         "device_difference_pct": device_difference_pct(totals),
+        "billable_volume_m3": billable(totals, "volume") * billed,
+        "billable_energy_mj": billable(totals, "energy") * billed / 1e6,
+        "substituted_volume_m3": totals["substituted_volume"],
+        "billable_coverage": billable_coverage,
     }
 
 

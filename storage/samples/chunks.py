@@ -12,8 +12,12 @@ from gasledger.storage.database.store import StoreError
 from .records import SAMPLE, Samples, runs
 
 _NOISY = {"dp", "pressure", "temperature", "dp_low", "humidity", "device_flow", "device_total"}
-_NOISY |= {"flow"}
+_NOISY |= {"flow", "line_total"}
 _CONSTANTS = b"gasledger.constants"
+
+
+class DamagedChunkError(StoreError):
+    pass
 
 
 class Chunk(NamedTuple):
@@ -23,6 +27,10 @@ class Chunk(NamedTuple):
     sealed: bool
     checksum: int
     data: bytes
+
+    @property
+    def is_damaged(self) -> bool:
+        return zlib.crc32(self.data) != self.checksum
 
 
 def make_chunks(samples: Samples, *, sealed: bool) -> list[Chunk]:
@@ -36,10 +44,10 @@ def make_chunks(samples: Samples, *, sealed: bool) -> list[Chunk]:
 
 
 def open_chunk(chunk: Chunk) -> Samples:
-    if zlib.crc32(chunk.data) != chunk.checksum:
-        raise StoreError(
+    if chunk.is_damaged:
+        raise DamagedChunkError(
             f"the samples from {np.datetime64(chunk.first, 'ms')} UTC are damaged (wrong "
-            "checksum); run 'gasledger verify', and 'gasledger restore' with a backup"
+            "checksum); 'gasledger repair' takes them from a backup, or makes them a gap"
         )
     return _unseal(chunk) if chunk.sealed else np.frombuffer(chunk.data, SAMPLE)
 
@@ -84,6 +92,7 @@ def _unseal(chunk: Chunk) -> Samples:
 
     file = pq.ParquetFile(pa.BufferReader(chunk.data))
     pattern = np.zeros(1, SAMPLE)
+    pattern["line_total"] = np.nan  # a chunk of format 1 has no such column
     for name, value in json.loads(file.metadata.metadata[_CONSTANTS]).items():
         pattern[name] = np.frombuffer(bytes.fromhex(value), SAMPLE[name])
     samples = np.frombuffer(bytearray(pattern.tobytes()) * chunk.size, SAMPLE)

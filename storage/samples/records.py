@@ -24,9 +24,16 @@ SAMPLE = np.dtype(
         ("complete_uncertainty", "<f4"),
         ("flags", "<u4"),
         ("basis", "<u4"),
+        ("line_total", "<f8"),  # a linear meter's counter, in m³ at line conditions; not yet read
+        ("source", "<u4"),  # POLLED, or the number of the meter's import
+        ("pressure_kind", "<u4"),
     ]
 )
 Samples = NDArray[Any]
+POLLED = 0  # also whatever a store held in format 1
+# A pressure is kept as it came. Unless its file named a kind, it has that of the transmitter.
+AS_TRANSMITTED, ABSOLUTE, GAUGE = range(3)
+_RESULTS = ("flow", "uncertainty", "complete_uncertainty", "flags", "basis")
 # Going through samples field by field is several times faster while they stay in the cache.
 BLOCK = 16384
 
@@ -48,6 +55,7 @@ _FLAG_OF_QUALITY[Quality.UNCERTAIN] = Flag.INPUT_UNCERTAIN
 _FLAG_OF_QUALITY[Quality.FROZEN] = Flag.INPUT_FROZEN
 _FLAG_OF_QUALITY[Quality.CALIBRATION] = Flag.INPUT_IN_CALIBRATION
 _FLAG_OF_QUALITY[Quality.CONSTANT] = Flag.INPUT_ON_CONSTANT
+_FLAG_OF_QUALITY[[Quality.EDITED, Quality.DISCARDED]] = Flag.INPUT_EDITED
 
 
 def new_samples(
@@ -58,7 +66,7 @@ def new_samples(
 ) -> Samples:
     """Uncalculated samples from SI values. An input that is left out is absent."""
     samples = np.zeros(len(time), SAMPLE)
-    samples["time"], samples["bridge"] = time, bridge
+    samples["time"], samples["bridge"], samples["line_total"] = time, bridge, np.nan
     codes = np.full((len(time), 8), Quality.ABSENT, np.uint8)
     for column, name in enumerate(INPUTS):
         if name not in values:
@@ -78,6 +86,18 @@ def new_samples(
 def in_si(samples: Samples, name: str) -> NDArray[np.float64]:
     values: NDArray[np.float64] = STORED_UNITS[name].to_si(samples[name].astype(np.float64))
     return values
+
+
+def transmitted_pressure(samples: Samples, atmosphere: Any) -> NDArray[np.float64]:
+    """In Pa, as the meter's transmitter would read it: gauge if there is an atmosphere.
+
+    A gauge pressure of a meter that has no atmosphere to add is unknown.
+    """
+    pressure, kind = in_si(samples, "pressure"), samples["pressure_kind"]
+    if not kind.any():
+        return pressure
+    pressure = np.where(kind == ABSOLUTE, pressure - atmosphere, pressure)
+    return np.where((kind == GAUGE) & (atmosphere == 0), np.nan, pressure)
 
 
 def as_written(values: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -147,3 +167,32 @@ def enter_results(
     flags = results.flags | quality_flags(samples[rows])
     samples["flags"][rows] = flags | overflow * np.uint32(Flag.NO_SOLUTION)
     samples["basis"][rows] = basis
+
+
+def without_results(samples: Samples) -> Samples:
+    readings = joined_copy([samples])
+    for name in _RESULTS:
+        readings[name] = 0
+    return readings
+
+
+def in_order(samples: Samples) -> Samples:
+    """By time, and at one time by source."""
+    if (samples["time"][1:] > samples["time"][:-1]).all():
+        return samples
+    return samples.take(np.lexsort((samples["source"], samples["time"])))
+
+
+def reading_words(samples: Samples) -> NDArray[np.uint64]:
+    """The bits of all that was read, and of nothing that was calculated; a row for each sample."""
+    words = np.ascontiguousarray(samples).view(np.uint64).reshape(-1, SAMPLE.itemsize // 8)
+    return words.take(_READING_WORDS, axis=1) & _READING_BITS
+
+
+def same_readings(first: Samples, second: Samples) -> NDArray[np.bool_]:
+    return np.asarray((reading_words(first) == reading_words(second)).all(axis=1))
+
+
+_bits = without_results(np.full(SAMPLE.itemsize, 255, np.uint8).view(SAMPLE)).view(np.uint64)
+_READING_WORDS = np.flatnonzero(_bits)
+_READING_BITS = _bits[_READING_WORDS]

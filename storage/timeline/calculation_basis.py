@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.engine.meter import PreparedMeter, prepare
+from gasledger.compute.engine.version import CALCULATION_VERSION
+from gasledger.compute.gas.properties import Gas
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import runs
 
-from .gas_in_force import gas_by_ids
-from .timeline import Stretch, settings_by_id
+from .gas_in_force import GasInForce, gas_by_ids
+from .settings import Settings, settings_by_id
+from .timeline import Stretch
 
 _FIELDS = (
     "id",
@@ -25,6 +28,7 @@ _FIELDS = (
     "top_flow",
 )
 _FACTORS = np.dtype([(name, "<f8") for name in _FIELDS])
+_RESERVED = "bases reserved up to"
 Factors = NDArray[Any]  # what turns a sample into totals, by basis, sorted by id
 
 
@@ -37,36 +41,87 @@ class Basis(NamedTuple):
 
 def resolve_basis(store: Store, meter: str, span: Stretch) -> Basis:
     """Prepares a span's calculation and puts its basis on record; call it inside `writing`."""
-    settings = settings_by_id(store, span.settings)
-    spec, gas = settings.spec, gas_by_ids(store, settings.composition, span.analysis, span.measured)
-    prepared = prepare(spec, gas.composition)
-    key = (meter, span.settings, span.analysis, span.measured)
-    number = store.value(
-        "SELECT id FROM bases WHERE meter = ? AND settings = ? AND analysis = ? AND measured = ?",
-        *key,
-    )
-    if number is None:
-        atmosphere = spec.instruments.atmosphere
-        number = store.insert(
-            "bases",
-            meter=meter,
-            settings=span.settings,
-            analysis=span.analysis,
-            measured=span.measured,
-            standard_density=prepared.standard_density,
-            calorific_value=gas.calorific_value(spec),
-            atmosphere=atmosphere.pressure if atmosphere else 0.0,
-            clock_error=spec.design.clock_error_pct,
-            rollover=settings.counter_rollover or 0.0,
-            # A totaliser that runs faster than this has jumped.
-            top_flow=kind_of(spec).flow_ceiling(spec, prepared.standard_density),
-        )
+    settings, gas = contents_of(store, span)
+    prepared = prepare(settings.spec, gas.composition)
+    if (number := basis_on_record(store, meter, span)) is None:
+        figures = basis_figures(settings, gas, prepared.standard_density)
+        number = add_basis(store, meter, span, next_basis_id(store), figures)
     return Basis(span.start, span.end, number, prepared)
+
+
+def contents_of(store: Store, span: Stretch) -> tuple[Settings, GasInForce]:
+    settings = settings_by_id(store, span.settings)
+    return settings, gas_by_ids(store, settings.composition, span.analysis, span.measured)
+
+
+def basis_on_record(store: Store, meter: str, span: Stretch) -> int | None:
+    number: int | None = store.value(
+        "SELECT id FROM bases WHERE meter = ? AND settings = ? AND analysis = ? AND measured = ?"
+        " AND version = ?",
+        *(meter, *span[2:], CALCULATION_VERSION),
+    )
+    return number
+
+
+def basis_figures(
+    settings: Settings, gas: GasInForce, standard_density: float | None = None
+) -> dict[str, float]:
+    spec, atmosphere = settings.spec, settings.spec.instruments.atmosphere
+    density = standard_density or Gas(gas.composition, spec.gas, spec.reference).standard_density
+    return {
+        "standard_density": density,
+        "calorific_value": gas.calorific_value(spec),
+        "atmosphere": atmosphere.pressure if atmosphere else 0.0,
+        "clock_error": spec.design.clock_error_pct,
+        "rollover": settings.counter_rollover or 0.0,
+        # A totaliser that runs faster than this has jumped.
+        "top_flow": kind_of(spec).flow_ceiling(spec, density),
+    }
+
+
+def add_basis(
+    store: Store, meter: str, span: Stretch, number: int, figures: dict[str, float]
+) -> int:
+    ids = {"settings": span.settings, "analysis": span.analysis, "measured": span.measured}
+    store.insert("bases", id=number, meter=meter, version=CALCULATION_VERSION, **ids, **figures)
+    return number
+
+
+def next_basis_id(store: Store) -> int:
+    return max(int(store.value("SELECT max(id) FROM bases") or 0), store.fact(_RESERVED) or 0) + 1
+
+
+def reserve_basis_ids(store: Store, count: int) -> int:
+    """Gives the first. Samples that are calculated outside the lock must name theirs already."""
+    with store.writing():
+        first = next_basis_id(store)
+        store.set_fact(_RESERVED, first + count - 1)
+    return first
+
+
+def older_bases(store: Store, meter: str) -> dict[int, int]:
+    """Those of earlier versions of the calculation.
+
+    Each comes with the present version's basis for the same entries and factors, or else with 0.
+    """
+    same = " AND ".join(f"abs(n.{f} - o.{f}) <= 1e-9 * o.{f}" for f in _FIELDS[1:])
+    rows = store.rows(
+        "SELECT o.id, coalesce(n.id, 0) FROM bases o LEFT JOIN bases n ON n.meter = o.meter"
+        " AND n.settings = o.settings AND n.analysis = o.analysis AND n.measured = o.measured"
+        f" AND n.version = ?2 AND {same} WHERE o.meter = ?1 AND o.version != ?2",
+        meter,
+        CALCULATION_VERSION,
+    )
+    return dict(rows)
 
 
 def bases_by_id(store: Store, ids: Iterable[int]) -> list[dict[str, Any]]:
     sql = "SELECT * FROM bases WHERE id IN (SELECT value FROM json_each(?))"
     return [dict(row) for row in store.rows(sql, json.dumps(list(ids)))]
+
+
+def bases_of_meter(store: Store, meter: str) -> list[dict[str, Any]]:
+    return [dict(row) for row in store.rows("SELECT * FROM bases WHERE meter = ?", meter)]
 
 
 def factors_of_meter(store: Store, meter: str) -> Factors:

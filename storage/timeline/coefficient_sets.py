@@ -1,7 +1,6 @@
 """Coefficient sets on record, and the one that a flow computer holds."""
 
 import json
-from sqlite3 import Row
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
@@ -9,9 +8,10 @@ from pydantic import TypeAdapter
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.refit.polynomial_fit import CoefficientSet
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.entries import NewPart, digest_of
+from gasledger.storage.database.store import QueryRow, Store, now
 
-from .timeline import Settings, settings_at
+from .meter_records import first_gas
 
 _SET = TypeAdapter(CoefficientSet)
 
@@ -71,13 +71,10 @@ def baseline(store: Store, meter: str, moment: int) -> Composition:
 
     One that arrives late is judged against the set now loaded, unless that is from a newer one.
     """
-    held: StoredSet | Settings | None = loaded_set(store, meter)
-    if isinstance(held, StoredSet) and moment <= (held.analysis_time or BEGINNING):
+    held = loaded_set(store, meter)
+    if held and moment <= (held.analysis_time or BEGINNING):
         held = loaded_set(store, meter, moment)
-    held = held or settings_at(store, meter, BEGINNING)
-    if held is None:
-        raise LookupError(f"meter '{meter}' is not in the store")
-    return held.composition
+    return held.composition if held else first_gas(store, meter)
 
 
 def add_pending_set(
@@ -108,7 +105,20 @@ def mark_loaded(store: Store, meter: str, number: int, time: int, actor: str) ->
     return set_by_id(store, number)
 
 
-def _stored_set(row: Row) -> StoredSet:
+def loading_part(store: Store, number: int) -> NewPart:
+    """For the entry of a set that has just been marked as loaded."""
+    columns = "meter, loaded, loaded_by, analysis_time, composition, content"
+    meter, time, *row = store.rows(f"SELECT {columns} FROM coefficient_sets WHERE id = ?", number)[
+        0
+    ]
+    return NewPart(meter, "loaded-set", time, FOREVER, {"set": number, "rows": digest_of([row])})
+
+
+def mark_never_loaded(store: Store, number: int) -> None:
+    store.run("UPDATE coefficient_sets SET status = 'dropped' WHERE id = ?", number)
+
+
+def _stored_set(row: QueryRow) -> StoredSet:
     return StoredSet(
         row["id"],
         row["status"],

@@ -1,12 +1,11 @@
 """Drift checks on record."""
 
-from sqlite3 import Row
 from typing import NamedTuple
 
 from gasledger.compute.refit.drift import Drift
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.storage.database.changes import note_change
-from gasledger.storage.database.store import Store
+from gasledger.storage.database.store import QueryRow, Store
 
 
 class DriftCheck(NamedTuple):
@@ -57,5 +56,5 @@ def latest_drift(store: Store, moment: int = FOREVER) -> dict[str, DriftCheck]:
     return {row["meter"]: _check(row) for row in rows}
 
 
-def _check(row: Row) -> DriftCheck:
+def _check(row: QueryRow) -> DriftCheck:
     return DriftCheck(*row)._replace(refit=bool(row["refit"]))

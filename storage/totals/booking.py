@@ -1,66 +1,162 @@
-"""Writing totals: minutes into hours into gas days, with earlier revisions kept."""
+"""Booking polled samples: from the journal into chunks and totals."""
 
-from dataclasses import dataclass
+import logging
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gasledger.compute.errors import InputError
-from gasledger.compute.flags import Flag
-from gasledger.compute.volumes.calendar import FOREVER, HOUR, Calendar
-from gasledger.compute.volumes.totals import REACH, TOTAL, Totals, merge, period_total, same_totals
-from gasledger.config.errors import Option
+from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, MINUTE
+from gasledger.compute.volumes.totals import REACH, Totals, merge, starting_within
 from gasledger.storage.database.changes import note_change
-from gasledger.storage.database.store import Store
-from gasledger.storage.samples.chunks import make_chunks, open_chunk
-from gasledger.storage.samples.journal import (
-    advancing,
-    chunk_extent,
-    chunks_touching,
-    insert_chunks,
-    take_journal,
-)
-from gasledger.storage.samples.records import Samples, runs
+from gasledger.storage.database.entries import parts_of
+from gasledger.storage.database.store import Store, StoreError
+from gasledger.storage.samples import journal
+from gasledger.storage.samples.chunks import DamagedChunkError, make_chunks, open_chunk
+from gasledger.storage.samples.journal import COVERED, JournalRole
+from gasledger.storage.samples.layers import lies_within
+from gasledger.storage.samples.records import Samples, in_order, join, same_readings
+from gasledger.storage.samples.set_aside import set_aside
+from gasledger.storage.samples.tallies import add_polled, tallies_of
 from gasledger.storage.timeline.calculation_basis import factors_of
 from gasledger.storage.timeline.timeline import load_calendar
 
+from .books import Books
+from .closed_months import are_closed, closed_months
 from .integration import has_device_figure, has_flow, integrate
-from .records import as_blob, from_blobs
-from .revisions import Revision, closed_month_at
+from .substitutes import substitutes_within, with_substitutes
 
-_NONE = np.zeros(0, TOTAL)
+_log = logging.getLogger(__name__)
 
 
-class ClosedMonthError(InputError):
-    pass
+class Unbooked(NamedTuple):
+    samples: Samples
+    covered: Samples
+    minutes: Totals  # what booking them would add
+
+
+class _Outlook(NamedTuple):
+    """What is the same for every meter in one booking."""
+
+    closed_until: int
+    substituted_until: dict[str, int]
 
 
 def book_journal(store: Store) -> dict[str, int]:
     """Moves the journal into chunks and totals; gives the samples set aside, by meter."""
-    set_aside = {}
+    aside: dict[str, int] = {}
+    if store.is_previewing or (oldest := journal.oldest_tick(store)) is None:
+        return aside
     with store.writing():
         calendar = load_calendar(store)
-        for meter, arrived in take_journal(store):
-            time = arrived["time"]
-            # After the clock stepped back, these times are already on record and booked.
-            taken = chunk_extent(store, meter, int(time.min()), int(time.max()) + REACH + 1)
-            fresh = advancing(time, taken[1] if taken else -FOREVER)
-            if not fresh.all():
-                late = arrived.compress(~fresh)
-                first = int(late["time"][0])
-                store.insert("samples_set_aside", meter=meter, first=first, data=late.tobytes())
-                set_aside[meter] = len(late)
-            if fresh.any():
-                _append(Books(store, calendar, meter), arrived.compress(fresh))
-    return set_aside
+        recent = parts_of(store, None, "substitute", start=oldest - DAY)
+        outlook = _Outlook(
+            max([BEGINNING, *(month["end"] for month in closed_months(store))]),
+            {part.meter: part.end for part in sorted(recent, key=lambda part: part.end)},
+        )
+        for meter, readings in journal.take_journal(store, JournalRole.DOUBTFUL):
+            set_aside(store, meter, readings, "doubtful-clock")
+            aside[meter] = len(readings)
+        covered = dict(journal.take_journal(store, JournalRole.COVERED))
+        for meter, arrived in journal.take_journal(store):
+            readings = _as_read(arrived, covered.get(meter))
+            try:
+                with store.writing():
+                    count = _book(Books(store, calendar, meter), outlook, arrived, readings)
+            except (DamagedChunkError, ValueError, LookupError) as error:
+                if isinstance(error, StoreError) and not isinstance(error, DamagedChunkError):
+                    raise
+                # Damage stays where it is: the other meters go on.
+                _log.error("The samples of '%s' could not be booked: %s", meter, error)
+                set_aside(store, meter, readings, "failure")
+                count = len(readings)
+            if count:
+                aside[meter] = aside.get(meter, 0) + count
+    return aside
 
 
-def _append(books: "Books", samples: Samples) -> None:
-    store, meter = books.store, books.meter
-    first, last = int(samples["time"][0]), int(samples["time"][-1])
+def unbooked(store: Store, meter: str) -> Unbooked:
+    """For a preview, which cannot book them."""
+    samples = journal.journalled(store, meter)
+    covered = journal.journalled(store, meter, role=JournalRole.COVERED)
+    extent = journal.chunk_extent(store, meter, BEGINNING, FOREVER) if len(samples) else None
+    samples = samples.compress(
+        journal.advancing(samples["time"], extent[1] if extent else BEGINNING)
+    )
+    covered = in_order(covered.compress(np.isin(covered["time"], samples["time"])))
+    return Unbooked(samples, covered, _added_by(store, meter, samples) if len(samples) else merge())
+
+
+def minutes_from_samples(store: Store, meter: str, start: int, end: int) -> Totals:
+    """The minutes of a span of whole minutes, as they follow from the samples in chunks."""
+    reach = (start - REACH, end + REACH + 1)
+    samples = join(list(journal.read_samples(store, meter, *reach, journal=False)))
+    factors = factors_of(store, np.unique(samples["basis"]).tolist())
+    substitutes = substitutes_within(store, meter, start, end)
+    minutes = with_substitutes(integrate(samples, factors), samples, factors, substitutes)
+    return starting_within(minutes, start, end)
+
+
+def _as_read(arrived: Samples, covered: Samples | None) -> Samples:
+    if covered is None:
+        return arrived
+    readings, covered = arrived.copy(), in_order(covered)
+    place = np.searchsorted(covered["time"], arrived["time"]).clip(max=len(covered) - 1)
+    edited = covered["time"][place] == arrived["time"]
+    readings[edited] = covered[place[edited]]
+    return readings
+
+
+def _book(books: Books, outlook: _Outlook, arrived: Samples, readings: Samples) -> int:
+    """Gives the number set aside. Each step back of the clock begins another run."""
+    store, meter, count = books.store, books.meter, 0
+    steps_back = (np.flatnonzero(np.diff(arrived["time"]) <= 0) + 1).tolist()
+    for first, end in zip([0, *steps_back], [*steps_back, len(arrived)], strict=True):
+        run, read = arrived[first:end], readings[first:end]
+        start, last = int(run["time"][0]), int(run["time"][-1])
+        is_newest = journal.chunk_extent(store, meter, start, last + REACH + 1) is None
+        if not is_newest or start < outlook.closed_until:
+            free = _set_aside_what_is_taken(store, meter, read)
+            count += len(run) - int(free.sum())
+            run, read = run.compress(free), read.compress(free)
+        if not len(run):
+            continue
+        if is_newest and outlook.substituted_until.get(meter, BEGINNING) < start - REACH:
+            books.add(_added_by(store, meter, run))
+            journal.insert_chunks(store, meter, make_chunks(run, sealed=False))
+        else:
+            _insert(books, run)
+        if readings is not arrived:
+            covered = read.compress(~same_readings(read, run))
+            journal.insert_chunks(store, meter, make_chunks(covered, sealed=False), COVERED)
+        add_polled(store, meter, tallies_of(read))
+        note_change(store, "samples", meter, start, last + 1)
+    return count
+
+
+def _set_aside_what_is_taken(store: Store, meter: str, readings: Samples) -> NDArray[np.bool_]:
+    """Gives which of them fall on free time."""
+    time = readings["time"]
+    reach = int(time[0]) - REACH, int(time[-1]) + REACH + 1
+    near = join(list(journal.read_samples(store, meter, *reach, journal=False)))
+    taken = lies_within(time, near["time"], near["bridge"])
+    final = are_closed(store, time) | (time < journal.kept_from(store, meter))
+    set_aside(store, meter, readings.compress(taken), "time-on-record")
+    set_aside(store, meter, readings.compress(final & ~taken), "closed-month")
+    return np.asarray(~(taken | final))
+
+
+def _added_by(store: Store, meter: str, samples: Samples) -> Totals:
+    """The minutes that samples add after the newest on record."""
+    first = int(samples["time"][0])
     wanted = {kind for kind in (has_flow, has_device_figure) if kind(samples).any()}
     before: dict[object, Samples] = {}
-    for chunk in chunks_touching(store, meter, first - REACH, first, backwards=True):
-        earlier = open_chunk(chunk)
+    for chunk in journal.chunks_touching(store, meter, first - REACH, first, backwards=True):
+        try:
+            earlier = open_chunk(chunk)
+        except DamagedChunkError:
+            journal.note_damage(store, meter, chunk)
+            break
         for kind in wanted - before.keys():
             if len(places := np.flatnonzero(kind(earlier))):
                 before[kind] = earlier[places[-1] : places[-1] + 1]
@@ -68,147 +164,18 @@ def _append(books: "Books", samples: Samples) -> None:
             break
     ids = {n for part in (samples, *before.values()) for n in part["basis"].tolist()}
     factors = factors_of(store, ids)
-    books.add(integrate(samples, factors, before.get(has_flow), before.get(has_device_figure)))
-    insert_chunks(store, meter, make_chunks(samples, sealed=False))
-    note_change(store, "samples", meter, first, last + 1)
+    return integrate(samples, factors, before.get(has_flow), before.get(has_device_figure))
 
 
-def hour_total(store: Store, meter: str, hour: int, minutes: Totals) -> Totals:
-    """The sum of an hour's minutes, with the device's archive where it has that hour."""
-    total = period_total(minutes, hour, hour + HOUR)
-    # A device closes an hour in parts when its settings change.
-    archived = store.value(
-        "SELECT sum(volume) FROM device_archive WHERE meter = ?1 AND period = 'hour'"
-        " AND start >= ?2 AND start < ?3 AND end <= ?3"
-        " GROUP BY meter HAVING sum(end - start) = ?3 - ?2",
-        meter,
-        hour,
-        hour + HOUR,
-    )
-    if archived is not None:
-        if not len(total):
-            total = np.zeros(1, TOTAL)
-            total["start"], total["end"] = hour, hour + HOUR
-        total["device_volume"], total["device_covered"] = archived, HOUR / 1000
-        if total["covered"][0] < HOUR / 1000 - 1e-6:
-            total["estimated_volume"] = max(0.0, archived - total["volume"][0])
-            total["flags"] |= np.uint32(Flag.ESTIMATED | Flag.DEVICE_ARCHIVE)
-    return total
-
-
-def stored_totals(store: Store, period: str, meter: str, start: int, end: int) -> Totals:
-    """Current totals that start within a span; the period is minute, hour or gas-day."""
-    if period == "minute":
-        sql = "SELECT records FROM minutes WHERE meter = ? AND hour > ? AND hour < ? ORDER BY hour"
-        blobs = store.rows(sql, meter, start - HOUR, end)
-        minutes = from_blobs([row[0] for row in blobs])
-        first, last = np.searchsorted(minutes["start"], (start, end))
-        return minutes[first:last]
-    sql = "SELECT record FROM totals WHERE period = ? AND meter = ? AND start >= ? AND start < ?"
-    blobs = store.rows(f"{sql} ORDER BY start", period, meter, start, end)
-    return from_blobs([row[0] for row in blobs])
-
-
-@dataclass
-class Books:
-    """One meter's totals. Without a revision, they are only added to as time goes on."""
-
-    store: Store
-    calendar: Calendar
-    meter: str
-    revision: Revision | None = None
-
-    def add(self, minutes: Totals) -> None:
-        hours = self._by_hour(minutes)
-        hours = {hour: merge(self._minutes(hour), new) for hour, new in hours.items()}
-        if self._write(hours):
-            start, end = int(minutes["start"][0]), int(minutes["end"][-1])
-            note_change(self.store, "totals", self.meter, start, end)
-
-    def replace(self, start: int, end: int, minutes: Totals) -> None:
-        """Makes `minutes` the only ones within a span."""
-        first, last = self.calendar.hour_start(start), self.calendar.hour_start(end - 1) + HOUR
-        old = stored_totals(self.store, "minute", self.meter, first, last)
-        outside = old.compress((old["start"] < start) | (old["start"] >= end))
-        before, after = self._by_hour(old), self._by_hour(merge(outside, minutes))
-        self._write_whole_hours(
-            {
-                hour: after.get(hour, _NONE)
-                for hour in sorted(before.keys() | after.keys())
-                if hour not in before or not same_totals(before[hour], after.get(hour, _NONE))
-            }
-        )
-
-    def refresh(self, hours: list[int]) -> None:
-        """Takes up the device's archive for these hours."""
-        self._write_whole_hours({hour: self._minutes(hour) for hour in sorted(hours)})
-
-    def _write_whole_hours(self, hours: dict[int, Totals]) -> None:
-        if written := self._write(hours):
-            span = (written[0], written[-1] + HOUR)
-            note_change(self.store, "totals", self.meter, *span, revised=self.revision is not None)
-
-    def _write(self, hours: dict[int, Totals]) -> list[int]:
-        written = [hour for hour in hours if self._is_open(hour)]
-        for hour in written:
-            minutes = np.frombuffer(bytearray(hours[hour].tobytes()), TOTAL)
-            total = hour_total(self.store, self.meter, hour, minutes)
-            minutes["revision"] = self._put("hour", hour, total)
-            records = as_blob(minutes)
-            self.store.insert("minutes", "REPLACE", meter=self.meter, hour=hour, records=records)
-        if written:
-            starts, ends = (edges.tolist() for edges in self.calendar.days(np.array(written)))
-            for start, end in dict(zip(starts, ends, strict=True)).items():
-                parts = stored_totals(self.store, "hour", self.meter, start, end)
-                self._put("gas-day", start, period_total(parts, start, end))
-        if self.revision and written:
-            self.revision.start = min(self.revision.start, written[0])
-            self.revision.end = max(self.revision.end, written[-1] + HOUR)
-        return written
-
-    def _put(self, period: str, start: int, total: Totals) -> int:
-        """Stores one total, or none; gives its revision."""
-        key = {"period": period, "meter": self.meter, "start": start}
-        old = stored_totals(self.store, period, self.meter, start, start + 1)
-        number = max([1, *old["revision"].tolist(), *total["revision"].tolist()])
-        if revision := self.revision:
-            if revision.first_touch(period, start):
-                if period == "gas-day":
-                    revision.days[start] = _figures(old) * 2
-                if len(old):
-                    minutes = as_blob(self._minutes(start)) if period == "hour" else None
-                    row = key | {"record": as_blob(old), "minutes": minutes}
-                    self.store.insert("superseded_totals", superseded_by=revision.number, **row)
-                    number, revision.supersedes = revision.number, True
-            if period == "gas-day":
-                revision.days[start][2:] = _figures(total)
-        if len(total):
-            total["revision"] = number
-            self.store.insert("totals", "REPLACE", record=as_blob(total), **key)
-        else:
-            sql = "DELETE FROM totals WHERE period = ? AND meter = ? AND start = ?"
-            self.store.run(sql, *key.values())
-        return number
-
-    def _is_open(self, hour: int) -> bool:
-        month = closed_month_at(self.store, hour)
-        if month and self.revision and not self.revision.may_adjust:
-            raise ClosedMonthError(
-                f"this would change {month} for meter '{self.meter}', and that month is closed; "
-                "add ",
-                Option("adjust"),
-                " to record the change as an adjustment",
-            )
-        return not month or self.revision is not None
-
-    def _minutes(self, hour: int) -> Totals:
-        sql = "SELECT records FROM minutes WHERE meter = ? AND hour = ?"
-        return from_blobs([self.store.value(sql, self.meter, hour) or b""])
-
-    def _by_hour(self, minutes: Totals) -> dict[int, Totals]:
-        hours = self.calendar.hour_start(minutes["start"])
-        return {int(hours[i]): minutes[i : i + n] for i, n in zip(*runs(hours), strict=True)}
-
-
-def _figures(total: Totals) -> list[float]:
-    return [float(total["volume"].sum()), float(total["energy"].sum())]
+def _insert(books: Books, run: Samples) -> None:
+    """Before later samples, or next to a substitute: the minutes around them are made anew."""
+    store, meter = books.store, books.meter
+    first, last = int(run["time"][0]), int(run["time"][-1])
+    around = list(journal.chunks_touching(store, meter, first, last + 1))
+    if around:
+        journal.delete_chunks(store, meter, around[0].last, around[-1].last + 1)
+    merged = in_order(join([run, *map(open_chunk, around)]))
+    journal.insert_chunks(store, meter, make_chunks(merged, sealed=any(c.sealed for c in around)))
+    start = max(first - REACH - first % MINUTE, journal.kept_from(store, meter))
+    end = last + REACH + MINUTE - last % MINUTE
+    books.replace(start, end, minutes_from_samples(store, meter, start, end))

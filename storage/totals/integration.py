@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes import totals
 from gasledger.config.field.quality import INPUTS, Quality
-from gasledger.storage.samples.records import BLOCK, Samples, in_si, join
+from gasledger.storage.samples.records import BLOCK, Samples, in_si, join, transmitted_pressure
 from gasledger.storage.timeline.calculation_basis import Factors, by_sample
 
 _COUNTER_BITS = 8 * INPUTS.index("device_total")
@@ -28,6 +28,7 @@ def integrate(
     factors: Factors,
     flow_before: Samples | None = None,
     device_before: Samples | None = None,
+    within: totals.Within = None,
 ) -> totals.Totals:
     """The `before` samples are the last usable ones of their kind that are already booked."""
     usable = has_flow(samples)
@@ -38,10 +39,11 @@ def integrate(
         measured = join([flow_before, measured])
     if device_before is not None:
         from_device = join([device_before, from_device])
+    flagged = len(failed) and within is None
     return totals.merge(
-        *(_measured(block, factors) for block in _overlapping_blocks(measured)),
-        *([totals.flagged_minutes(failed["time"], failed["flags"])] if len(failed) else []),
-        *(_from_device(block, factors) for block in _overlapping_blocks(from_device)),
+        *(_measured(block, factors, within) for block in _overlapping_blocks(measured)),
+        *([totals.flagged_minutes(failed["time"], failed["flags"])] if flagged else []),
+        *(_from_device(block, factors, within) for block in _overlapping_blocks(from_device)),
     )
 
 
@@ -58,28 +60,30 @@ def _lacks_counter(samples: Samples) -> NDArray[np.bool_]:
     return np.asarray((samples["quality"] >> _COUNTER_BITS) & 0xFF == Quality.ABSENT.value)
 
 
-def _measured(samples: Samples, factors: Factors) -> totals.Totals:
+def _measured(samples: Samples, factors: Factors, within: totals.Within) -> totals.Totals:
     basis = np.ascontiguousarray(samples["basis"])
     factor = by_sample(factors, basis)
     flow = in_si(samples, "flow")
     flowing = flow > 0
+    pressure = transmitted_pressure(samples, factor["atmosphere"]) + factor["atmosphere"]
     rates = {
         "volume": flow,
         "mass": flow * factor["standard_density"],
         "energy": flow * factor["calorific_value"],
         "flow_time": flowing.astype(np.float64),
         "dp": np.where(flowing, line_dp(samples).astype(np.float64) * 1e3, 0),
-        "pressure": np.where(flowing, in_si(samples, "pressure") + factor["atmosphere"], 0),
+        "pressure": np.where(flowing, pressure, 0),
         "temperature": np.where(flowing, in_si(samples, "temperature"), 0),
         "uncertainty": flow * samples["uncertainty"],
         "complete_uncertainty": flow * samples["complete_uncertainty"],
         "clock_error": flow * factor["clock_error"],
     }
     time = np.ascontiguousarray(samples["time"])
-    return totals.flow_minutes(time, rates, samples["bridge"], samples["flags"].copy(), basis)
+    flags = samples["flags"].copy()
+    return totals.flow_minutes(time, rates, samples["bridge"], flags, basis, within)
 
 
-def _from_device(samples: Samples, factors: Factors) -> totals.Totals:
+def _from_device(samples: Samples, factors: Factors, within: totals.Within) -> totals.Totals:
     time, flow = samples["time"], in_si(samples, "device_flow")
     factor = by_sample(factors, samples["basis"])
     rollover, top_flow = (np.broadcast_to(factor[n], len(time)) for n in ("rollover", "top_flow"))
@@ -88,4 +92,4 @@ def _from_device(samples: Samples, factors: Factors) -> totals.Totals:
     # A counter goes on through a gap; a flow says nothing about one.
     by_flow = _lacks_counter(samples)[1:]
     longest = np.where(by_flow, samples["bridge"][1:], totals.REACH)
-    return totals.device_minutes(time, np.where(by_flow, integrated, counted), longest)
+    return totals.device_minutes(time, np.where(by_flow, integrated, counted), longest, within)

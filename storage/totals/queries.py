@@ -5,16 +5,27 @@ from typing import Literal
 
 import numpy as np
 
-from gasledger.compute.volumes.calendar import DAY, HOUR, Calendar
-from gasledger.compute.volumes.totals import Totals, add_up, merge
+from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, HOUR, Calendar
+from gasledger.compute.volumes.totals import Totals, add_up, merge, starting_within
 from gasledger.storage.database.store import Store
+from gasledger.storage.samples.journal import journalled
 
-from .booking import stored_totals
+from .books import stored_totals
+from .integration import has_flow
 from .records import from_blobs
 
 Period = Literal["minute", "hour", "gas-day", "month"]
 PERIODS: tuple[Period, ...] = ("minute", "hour", "gas-day", "month")
-_SIGNED = ("volume", "mass", "energy", "estimated_volume", "device_volume")
+_SIGNED: tuple[str, ...] = (
+    "volume",
+    "mass",
+    "energy",
+    "estimated_volume",
+    "device_volume",
+    "line_volume",
+)
+_SIGNED += ("net_energy", "substituted_volume", "substituted_energy")
+_SIGNED += ("replaced_volume", "replaced_energy")
 _WITHOUT_MEANING_FOR_GROUPS = ("flow_time", "dp", "pressure", "temperature")
 
 
@@ -29,10 +40,9 @@ def meter_totals(
 ) -> Totals:
     """Totals that start within a span. Periods of which nothing is known are left out."""
     if period != "month":
-        current = stored_totals(store, period, meter, start, end)
         if revision is None:
-            return current
-        return _as_of(store, meter, period, start, end, revision, current)
+            return stored_totals(store, period, meter, start, end)
+        return _as_of(store, meter, period, start, end, revision)
     days = meter_totals(store, calendar, meter, "gas-day", start, end + 32 * DAY, revision)
     starts, ends = np.zeros((2, len(days)), np.int64)
     done = 0
@@ -61,13 +71,15 @@ def group_totals(
         part = meter_totals(store, calendar, meter, period, start, end).copy()
         for name in _SIGNED:
             part[name] *= sign
+        part["filled"] += part["covered"]  # for now, the time that is billable
         parts.append(part)
     group = merge(*parts).copy()
-    for name in ("covered", "device_covered"):
+    for name in ("covered", "device_covered", "filled"):
         for part in parts:
             covered = np.zeros(len(group))
             covered[np.searchsorted(group["start"], part["start"])] = part[name]
             group[name] = np.minimum(group[name], covered)
+    group["filled"] -= group["covered"]
     for name in (*_WITHOUT_MEANING_FOR_GROUPS, "first_basis", "last_basis"):
         group[name] = 0
     return group
@@ -83,26 +95,31 @@ def gas_day_of_all(store: Store, start: int) -> tuple[list[str], Totals]:
     return [row["name"] for row in rows], from_blobs(row["record"] for row in rows)
 
 
+def has_measured(store: Store, meter: str) -> bool:
+    """Whether any of its samples has had a flow, booked or not."""
+    days = stored_totals(store, "gas-day", meter, BEGINNING, FOREVER)
+    return bool(days["first_basis"].any() or has_flow(journalled(store, meter)).any())
+
+
 def minutes_at_most(store: Store, meter: str, start: int, end: int) -> int:
     """A bound on the minute totals in a span, found without reading them."""
     sql = "SELECT 60 * count(*) FROM minutes WHERE meter = ? AND hour > ? AND hour < ?"
     return int(store.value(sql, meter, start - HOUR, end))
 
 
-def _as_of(
-    store: Store, meter: str, period: Period, start: int, end: int, revision: int, current: Totals
-) -> Totals:
-    """Each total as it stood before the first later revision that changed it."""
+def _as_of(store: Store, meter: str, period: Period, start: int, end: int, revision: int) -> Totals:
+    """Each total as it stood just before the next revision was made."""
+    by_minute = period == "minute"
+    chosen = "WHERE period = ? AND meter = ? AND start > ? AND start < ? AND since <= ?"
+    values = ("hour" if by_minute else period, meter, start - HOUR, end, revision)
+    minutes = "(SELECT records FROM minutes m WHERE m.meter = t.meter AND m.hour = t.start)"
     rows = store.rows(
-        "SELECT start, record, minutes, min(superseded_by) FROM superseded_totals WHERE period = ?"
-        " AND meter = ? AND start > ? AND start < ? AND superseded_by > ? GROUP BY start",
-        "hour" if period == "minute" else period,
-        meter,
-        start - HOUR,
-        end,
-        revision,
+        f"SELECT start, {minutes if by_minute else 'record'} FROM totals t {chosen}", *values
     )
-    column = "minutes" if period == "minute" else "record"
-    old = from_blobs(row[column] for row in rows)
-    old = old.compress((old["start"] >= start) & (old["start"] < end))
-    return merge(current.compress(current["revision"] <= revision), old)
+    rows += store.rows(
+        f"SELECT start, {'minutes' if by_minute else 'record'} FROM superseded_totals {chosen}"
+        " AND superseded_by > ?5 ORDER BY superseded_by DESC",
+        *values,
+    )
+    blobs = {first: blob or b"" for first, blob in rows}
+    return starting_within(from_blobs(blobs[first] for first in sorted(blobs)), start, end)

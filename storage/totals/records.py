@@ -6,12 +6,13 @@ import numpy as np
 
 from gasledger.compute.volumes.totals import Totals
 
-# Format 1. It is written out here, so that a change to the calculation's own TOTAL cannot
+# Format 2. It is written out here, so that a change to the calculation's own TOTAL cannot
 # change stores unnoticed: `as_blob` would refuse it.
 _SUMS = (
     "volume", "mass", "energy", "covered", "flow_time", "dp", "pressure", "temperature",
     "uncertainty", "complete_uncertainty", "clock_error", "sampling_variance", "estimated_volume",
-    "device_volume", "device_covered",
+    "device_volume", "device_covered", "substituted_volume", "substituted_energy",
+    "replaced_volume", "replaced_energy", "filled", "line_volume", "net_energy",
 )  # fmt: skip
 STORED_TOTAL = np.dtype(
     [("start", "<i8"), ("end", "<i8")]

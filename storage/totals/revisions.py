@@ -1,16 +1,20 @@
-"""Revisions, closed months, their adjustments, and recalculations that are still due."""
+"""Revisions, the adjustments that they make to closed months, and recalculations still due."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from sqlite3 import Row
 
 import numpy as np
 
 from gasledger.compute.errors import InputError
 from gasledger.compute.volumes.calendar import FOREVER
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.entries import newest_entry
+from gasledger.storage.database.store import QueryRow, Store, now
 
 FIRST, _LAST = 1, 2**31  # totals as first booked are the first revision
+CHANGE_COLUMNS = (
+    *("volume_change", "energy_change"),
+    *("billable_volume_change", "billable_energy_change"),
+)
 
 
 @dataclass
@@ -22,9 +26,10 @@ class Revision:
     supersedes: bool = False
     start: int = FOREVER
     end: int = -FOREVER
-    # By gas day's start: volume and energy before, then after.
+    # By gas day's start: volume and energy before, then after; then the same of the billable.
     days: dict[int, list[float]] = field(default_factory=dict)
     _seen: set[tuple[str, int]] = field(default_factory=set)
+    appended_from: int = FOREVER  # new totals from here on count as first booked
 
     def first_touch(self, period: str, start: int) -> bool:
         fresh = (period, start) not in self._seen
@@ -40,8 +45,24 @@ def check_number(number: int) -> None:
         raise InputError(f"there is no revision {number!r}; totals as first booked are revision 1")
 
 
+def require_revision(store: Store, meter: str, number: int) -> None:
+    check_number(number)
+    if number > (newest := newest_number(store, meter)):
+        raise InputError(f"there is no revision {number} of '{meter}'; its newest is {newest}")
+
+
+def newest_number(store: Store, meter: str) -> int:
+    return int(store.value("SELECT max(number) FROM revisions WHERE meter = ?", meter) or FIRST)
+
+
 def next_number(store: Store, meter: str) -> int:
-    return int(store.value("SELECT max(number) FROM revisions WHERE meter = ?", meter) or FIRST) + 1
+    return newest_number(store, meter) + 1
+
+
+def newest_entry_at(store: Store, meter: str, number: int) -> int:
+    """The last of the entries that a revision takes in."""
+    sql = "SELECT entry FROM revisions WHERE meter = ? AND number = ?"
+    return int(store.value(sql, meter, number) or 0)
 
 
 def add_revision(
@@ -50,10 +71,10 @@ def add_revision(
     revision: Revision,
     actor: str,
     reason: str,
-    change: tuple[float, float],
-    adjustments: Mapping[str, tuple[float, float]],
+    change: Sequence[float],
+    adjustments: Mapping[str, Sequence[float]],
 ) -> None:
-    """Changes are in m³ and J; `adjustments` has those of closed months."""
+    """A change is in m³ and J, measured and then billable. `adjustments` go by closed month."""
     store.insert(
         "revisions",
         meter=meter,
@@ -63,17 +84,20 @@ def add_revision(
         reason=reason,
         start=revision.start,
         end=revision.end,
-        volume_change=change[0],
-        energy_change=change[1],
+        entry=newest_entry(store),
+        **_amounts(change),
     )
-    store.insert_many(
-        "adjustments",
-        "meter, revision, month, volume_change, energy_change",
-        [(meter, revision.number, month, *amounts) for month, amounts in adjustments.items()],
-    )
+    for month, amounts in adjustments.items():
+        closing = store.value("SELECT entry FROM closed_months WHERE month = ?", month)
+        key = {"meter": meter, "revision": revision.number, "month": month}
+        store.insert("adjustments", closing=closing, **key, **_amounts(amounts))
 
 
-def revisions_of(store: Store, meter: str | None) -> list[Row]:
+def _amounts(change: Sequence[float]) -> dict[str, float]:
+    return dict(zip(CHANGE_COLUMNS, [*change[:2], *change[-2:]], strict=True))
+
+
+def revisions_of(store: Store, meter: str | None) -> list[QueryRow]:
     return store.rows(
         "SELECT r.*, (SELECT group_concat(month, ' ') FROM adjustments a WHERE a.meter = r.meter"
         " AND a.revision = r.number) AS adjusted_months FROM revisions r"
@@ -82,34 +106,22 @@ def revisions_of(store: Store, meter: str | None) -> list[Row]:
     )
 
 
-def adjustments_of(store: Store, meter: str, month: str) -> list[Row]:
+def adjustments_of(store: Store, meter: str, month: str) -> list[QueryRow]:
+    """Since the month was last closed."""
     return store.rows(
         "SELECT a.*, r.time, r.actor, r.reason FROM adjustments a JOIN revisions r"
-        " ON r.meter = a.meter AND r.number = a.revision WHERE a.meter = ? AND month = ?",
+        " ON r.meter = a.meter AND r.number = a.revision WHERE a.meter = ?1 AND month = ?2"
+        " AND closing = (SELECT entry FROM closed_months WHERE month = ?2) ORDER BY a.revision",
         meter,
         month,
     )
-
-
-def closed_month_at(store: Store, moment: int) -> str | None:
-    sql = "SELECT month FROM closed_months WHERE start <= ?1 AND end > ?1"
-    month: str | None = store.value(sql, moment)
-    return month
-
-
-def closed_months(store: Store) -> list[Row]:
-    return store.rows("SELECT * FROM closed_months ORDER BY month")
-
-
-def add_closed_month(store: Store, month: str, start: int, end: int, actor: str) -> None:
-    store.insert("closed_months", month=month, start=start, end=end, time=now(), actor=actor)
 
 
 def add_due(store: Store, meter: str, start: int, end: int, cause: str) -> None:
     store.insert("recalculations_due", meter=meter, start=start, end=end, cause=cause)
 
 
-def due(store: Store, meter: str | None, start: int, end: int) -> list[Row]:
+def due(store: Store, meter: str | None, start: int, end: int) -> list[QueryRow]:
     """Spans in which the totals do not follow the timeline."""
     return store.rows(
         "SELECT rowid, * FROM recalculations_due WHERE meter = coalesce(?, meter)"

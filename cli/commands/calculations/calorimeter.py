@@ -5,7 +5,15 @@ from pathlib import Path
 import click
 
 from gasledger.cli.differences import described_correction, print_correction
-from gasledger.cli.options import FILE, actor_option, json_option, moment_of, quantity
+from gasledger.cli.options import (
+    FILE,
+    actor_option,
+    adjust_option,
+    dry_run_option,
+    json_option,
+    moment_of,
+    quantity,
+)
 from gasledger.cli.output import note, print_json, print_pairs, print_rows, say
 from gasledger.cli.read_options import read_options
 from gasledger.collector.files.options import ReadOptions
@@ -16,7 +24,6 @@ from gasledger.compute.metrology.calorimeter import (
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.site import load_site
 from gasledger.config.units import parse_quantity
-from gasledger.service.history.corrections import Correction
 from gasledger.service.metrology.calorimetry import (
     INPUT_UNITS,
     Figures,
@@ -25,6 +32,7 @@ from gasledger.service.metrology.calorimetry import (
     measure_runs,
     shown_unit,
 )
+from gasledger.service.recalculation.changes import Correction
 from gasledger.storage.database.store import now
 
 
@@ -71,6 +79,9 @@ def _limits(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> Ru
 @click.option("--at", metavar="TIME", help="When the gas was sampled [default: now].")
 @click.option("--store", is_flag=True, help="Bill the meter's energy by it from that time on.")
 @click.option("--accept-difference", is_flag=True, help="Store it though it is over 5 % off.")
+@click.option("--reason", help="With --store: why [default: the file's name].")
+@dry_run_option
+@adjust_option
 @actor_option
 @json_option
 @read_options
@@ -86,6 +97,9 @@ def calorimeter(
     at: str | None,
     store: bool,
     accept_difference: bool,
+    reason: str | None,
+    dry_run: bool,
+    adjust: bool,
     actor: str,
     as_json: bool,
     reading: ReadOptions,
@@ -98,19 +112,25 @@ def calorimeter(
         raise InputError("--site and --meter go together, and --store and --at need both")
     factors = (gross_factor, net_factor)
     found = measure_runs(file, reading, limits, meter_error, factors, calibration, note)
-    result = found.figures | {"comparison": None, "stored": store, "warnings": found.warnings}
+    result = found.figures | {
+        "comparison": None,
+        "stored": store and not dry_run,
+        "warnings": found.warnings,
+    }
     site, correction = None, Correction()
     if site_path and meter is not None:
         site = load_site(site_path)
         moment = now() if at is None else moment_of(site, at, "--at")
         result["comparison"] = compare_with_meter(site, meter, moment, found)
         if store:
-            correction = bill_by_it(site, meter, moment, found, actor, accept_difference)
+            correction = bill_by_it(
+                site, meter, moment, found, actor, accept_difference, reason, adjust, dry_run
+            )
             result["stored_from"] = site.iso_time(moment)
             result |= described_correction(site, correction)
     (print_json if as_json else _print)(result)
     if site and not as_json:
-        print_correction(site, correction)
+        print_correction(site, correction, dry_run=dry_run)
     for warning in found.warnings:
         note(f"warning: {warning}")
     if found.failures:

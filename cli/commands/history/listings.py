@@ -7,15 +7,18 @@ from typing import Any
 import click
 
 from gasledger.cli.listing import Listing, listing_options, on_record, rows_frame
-from gasledger.cli.options import meter_option, site_argument, span_of, span_options
+from gasledger.cli.options import meter_option, moment_of, site_argument, span_of, span_options
 from gasledger.cli.output import note
 from gasledger.config.errors import InputError, suggestion
+from gasledger.service.history.closing import month_span
+from gasledger.service.ledger import Ledger
 from gasledger.storage.events import device_logs
 from gasledger.storage.totals.queries import PERIODS, Period
 
 _VOLUMES_SHOWN = (
     *("meter", "start", "volume_m3", "energy_mj", "coverage", "expanded_uncertainty_pct"),
-    *("estimated_volume_m3", "device_volume_m3", "revision", "flags"),
+    *("estimated_volume_m3", "device_volume_m3", "billable_volume_m3", "billable_energy_mj"),
+    *("revision", "flags", "substitutions"),
 )
 _SAMPLES_SHOWN = ("time", "dp_kpa", "pressure_mpa", "temperature_c", "standard_flow_m3_h", "flags")
 
@@ -25,12 +28,18 @@ _SAMPLES_SHOWN = ("time", "dp_kpa", "pressure_mpa", "temperature_c", "standard_f
 @click.option("--meter", metavar="ID", help="A meter or a group [default: every meter].")
 @click.option("--period", type=click.Choice(PERIODS), default="gas-day", show_default=True)
 @span_options
+@click.option("--month", metavar="2026-03", help="The gas days of this month, in place of a span.")
+@click.option(
+    "--gas-day", "day", metavar="2026-03-02", help="The gas day that starts on this date."
+)
 @click.option("--revision", type=int, help="As of this revision of the meter.")
 @listing_options
 def volumes(
     site_path: Path,
     meter: str | None,
     period: Period,
+    month: str | None,
+    day: str | None,
     revision: int | None,
     listing: Listing,
     **span: Any,
@@ -40,7 +49,15 @@ def volumes(
     Where nothing was measured the volume is unknown, not zero.
     """
     with on_record(site_path) as frames:
-        start, end = span_of(frames.site, **span)
+        start, end = frames.span_for(period, span_of(frames.site, **span), **span)
+        if sum(any(given) for given in ([month], [day], span.values())) > 1:
+            raise InputError("give only one of --month, --gas-day, and --from with --to")
+        if month or day:
+            start, end = (
+                month_span(Ledger(frames.site, frames.store), month)
+                if month
+                else frames.gas_day(moment_of(frames.site, day or "", "--gas-day"))
+            )
         listing.write(frames.volumes(period, meter, start, end, revision), _VOLUMES_SHOWN)
         for text in frames.volume_notes(meter, start, end):
             note(text)
@@ -50,22 +67,24 @@ def volumes(
 @site_argument
 @meter_option
 @span_options
+@click.option("--as-read", is_flag=True, help="The readings beneath edits and holds, with no flow.")
 @listing_options
-def samples(site_path: Path, meter: str, listing: Listing, **span: Any) -> None:
+def samples(site_path: Path, meter: str, as_read: bool, listing: Listing, **span: Any) -> None:
     """List a meter's samples. Pressure is absolute."""
     with on_record(site_path) as frames:
-        listing.write(frames.samples(meter, *span_of(frames.site, **span)), _SAMPLES_SHOWN)
+        listing.write(frames.samples(meter, *span_of(frames.site, **span), as_read), _SAMPLES_SHOWN)
 
 
 @click.command()
 @site_argument
 @meter_option
 @span_options
+@click.option("--held", is_flag=True, help="Those that await acceptance instead.")
 @listing_options
-def analyses(site_path: Path, meter: str, listing: Listing, **span: Any) -> None:
+def analyses(site_path: Path, meter: str, held: bool, listing: Listing, **span: Any) -> None:
     """List a meter's analyses in force, normalised, in mol %."""
     with on_record(site_path) as frames:
-        listing.write([frames.analyses(meter, *span_of(frames.site, **span))])
+        listing.write([frames.analyses(meter, *span_of(frames.site, **span), held)])
 
 
 @click.command()

@@ -19,12 +19,12 @@ from gasledger.compute.refit.polynomial_fit import fit_coefficients
 from gasledger.compute.volumes.calendar import BEGINNING
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
-from gasledger.service.history.recalculation import Recalculation
 from gasledger.service.history.sample_import import bridge_ms
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.downloads import device_values
 from gasledger.service.live.runtime import Service, open_service
+from gasledger.service.recalculation.recalculation import Recalculation
 from gasledger.service.web.server import serve_console
 from gasledger.simulator import demo_field
 from gasledger.simulator.demo_field import CHROMATOGRAPH, METER, DemoField

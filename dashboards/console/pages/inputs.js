@@ -21,16 +21,20 @@ export function inputsTable({ meter, inputs, polled }) {
   return table(["Input", "State", ""], rows);
 }
 
-function stateOf({ quality, mode, since, by, reason }) {
+function stateOf({ quality, mode, since, until, by, reason }) {
   const abnormal = (text) => mark("medium", text, { state: "acknowledged" });
   if (mode !== "live") {
     return [
       abnormal(mode === "constant" ? "On a constant" : "In calibration"),
-      h("p.soft", `${by}, ${time(since)}: ${reason}`),
+      h("p.soft", `${by}, ${time(since)}${until ? ` to ${time(until)}` : ""}: ${reason}`),
     ];
   }
   if (quality === null) return MISSING;
   return quality === "good" ? "Good" : abnormal(words(quality));
+}
+
+function limitField() {
+  return field("Time limit, if any", h("input", { name: "limit", placeholder: "2 h" }));
 }
 
 function buttons(meter, { input, mode }) {
@@ -40,7 +44,11 @@ function buttons(meter, { input, mode }) {
   const calibrate = () =>
     ask(
       `Put ${input} in calibration`,
-      [h("p", "Volume is booked from its last good value until you release it."), reasonField()],
+      [
+        h("p", "Volume is booked from its last good value until you release it."),
+        limitField(),
+        reasonField(),
+      ],
       "Start",
       (values) => post("calibration", values),
     );
@@ -55,6 +63,7 @@ function buttons(meter, { input, mode }) {
           "Volume is booked from this value until you release it. Give it as the transmitter would read it.",
         ),
         field("Value, with its unit", value()),
+        limitField(),
         reasonField(),
       ],
       "Set",

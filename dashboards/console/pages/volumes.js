@@ -128,6 +128,8 @@ function totalsTable(totals, period, names, summed) {
     ">Difference",
     ">Coverage",
     ">Estimated, m³",
+    ">Billable, m³",
+    ">Billable, kWh",
     ">Revision",
     h("th.spaced", "States"),
   ];
@@ -148,8 +150,14 @@ function totalsTable(totals, period, names, summed) {
         deviceCells(total),
         coverageCell(total),
         h("td.number", total.estimated_volume_m3 ? number(total.estimated_volume_m3, 1) : ""),
+        numberCell(total.billable_volume_m3, 1),
+        numberCell(inKilowattHours(total.billable_energy_mj), 0),
         numberCell(total.revision, 0),
-        h("td.spaced.soft", total.flags.map(words).join(", ")),
+        h(
+          "td.spaced.soft",
+          total.flags.map(words).join(", "),
+          total.substitutions ? h("p", total.substitutions) : "",
+        ),
       ),
     );
   const cut = totals.length > MOST_SHOWN;
@@ -177,8 +185,14 @@ function sumRow(totals) {
     numberCell(sum("energy_kwh"), 0),
     h("td", { colspan: 4 }),
     h("td.number", sum("estimated_volume_m3") ? number(sum("estimated_volume_m3"), 1) : ""),
+    numberCell(sum("billable_volume_m3"), 1),
+    numberCell(inKilowattHours(sum("billable_energy_mj")), 0),
     h("td", { colspan: 2 }),
   );
+}
+
+function inKilowattHours(megajoules) {
+  return megajoules === null ? null : megajoules / 3.6;
 }
 
 function addDays(day, count) {

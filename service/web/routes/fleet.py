@@ -83,7 +83,7 @@ class _Roster:
         site = self.ledger.site
         words = {meter: [meter, site.meter(meter).name or ""] for meter in self.ids}
         for group, members in site.file.groups.items():
-            for meter in members:
+            for meter in members.keys() & words.keys():
                 words[meter].append(group)
         return ["\n".join(names).casefold() for names in words.values()]
 

@@ -6,17 +6,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
+from gasledger.config.spans import Span
 from gasledger.service.web.export import MOST_ROWS, Format, Selection, TooManyRowsError, write_table
 from gasledger.service.web.own_process import Processes
 from gasledger.service.web.parameters import Current, During
 from gasledger.storage.database import audit
-from gasledger.storage.reading.historian import Frames
+from gasledger.storage.reading.frames import Frames
 from gasledger.storage.totals.queries import Period
 
 # pandas holds the interpreter while it writes, so longer tables get a process of their own.
@@ -63,6 +64,7 @@ class _Exporter:
         ] = None,
     ) -> None:
         self._ledger, self._processes, self._form = ledger, processes, form
+        self.frames = Frames(ledger.site, ledger.store)
         self.bounds = (span.start, span.end, limit)
 
     async def answer(self, selection: Selection) -> Response:
@@ -83,7 +85,8 @@ class _Exporter:
         site, meter = self._ledger.site, selection.meter
         groups = site.file.groups if selection.table == "volumes" else {}
         named = meter is None or meter in site.file.meters or meter in groups
-        if not (named or meter in Frames(site, self._ledger.store).meters()):
+        former = self.frames.groups().names() if selection.table == "volumes" and not named else ()
+        if not (named or meter in former or meter in self.frames.meters()):
             raise HTTPException(404, f"the site has no meter '{meter}'")
         members = groups.get(meter, [meter]) if meter else site.file.meters
         if self._form not in ("json", "csv") or len(members) > 50:
@@ -98,6 +101,10 @@ class _Exporter:
 Exporter = Annotated[_Exporter, Depends()]
 
 
+async def _as_written(request: Request) -> tuple[str | None, str | None]:
+    return request.query_params.get("from"), request.query_params.get("to")
+
+
 @router.get("/api/volumes", **_ROWS)
 async def volumes(
     period: Period,
@@ -108,9 +115,12 @@ async def volumes(
     revision: Annotated[
         int | None, Query(description="As of this revision of the meter; the first is 1.")
     ] = None,
+    written: Annotated[tuple[str | None, str | None], Depends(_as_written)] = (None, None),
 ) -> Response:
     """Totals that start within the span, with the columns of `gasledger volumes`."""
-    return await export.answer(Selection("volumes", meter, *export.bounds, period, revision))
+    start, end, limit = export.bounds
+    start, end = await run_in_threadpool(export.frames.span_for, period, Span(start, end), *written)
+    return await export.answer(Selection("volumes", meter, start, end, limit, period, revision))
 
 
 @router.get("/api/samples", **_ROWS)

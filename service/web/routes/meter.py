@@ -6,6 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from gasledger.config.field.quality import Quality
+from gasledger.config.units import parse_quantity
 from gasledger.service.ledger import Ledger
 from gasledger.service.live import overrides
 from gasledger.service.live.runtime import Service
@@ -18,7 +19,7 @@ from gasledger.storage.reading.columns import sample_columns, total_columns
 from gasledger.storage.samples.journal import meter_number
 from gasledger.storage.samples.records import CALCULATION_INPUTS, Samples, qualities
 from gasledger.storage.timeline import drift_history, timeline
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 
 router = APIRouter(tags=["meters"])
 
@@ -41,6 +42,7 @@ class Today(BaseModel):
     energy_kwh: Number
     device_volume_m3: Number
     has_gaps: bool
+    billable_volume_m3: Number = None
 
 
 class DriftNow(BaseModel):
@@ -56,6 +58,7 @@ class InputState(BaseModel):
     since: str | None = None
     by: str | None = None
     reason: str | None = None
+    until: str | None = None
 
 
 class MeterNow(BaseModel):
@@ -74,12 +77,30 @@ class Release(Body):
     input: Annotated[str, Field(max_length=50, examples=["dp"])]
 
 
-class Calibration(Release):
+class _WithReason(Release):
     reason: str
 
 
-class Constant(Calibration):
+class _WithValue(_WithReason):
     value: Annotated[str, Field(max_length=50, examples=["0.7 MPa"])]
+
+
+class _WithLimit(Body):
+    limit: Annotated[
+        str | None, Field(max_length=50, examples=["2 h"], description="It ends after so long.")
+    ] = None
+
+    @property
+    def seconds(self) -> float | None:
+        return parse_quantity(self.limit, "duration") if self.limit else None
+
+
+class Calibration(_WithLimit, _WithReason):
+    pass
+
+
+class Constant(Calibration, _WithValue):
+    pass
 
 
 @router.get("/api/meter")
@@ -105,13 +126,15 @@ def meter_now(meter: MeterId, service: Running, ledger: Current) -> MeterNow:
 @router.post("/api/inputs/calibration", status_code=204)
 def start_calibration(meter: MeterId, given: Calibration, ledger: Current, actor: Actor) -> None:
     """The input holds its last good value until it is released."""
-    overrides.start_calibration(ledger, meter, given.input, actor, given.reason)
+    overrides.start_calibration(ledger, meter, given.input, actor, given.reason, given.seconds)
 
 
 @router.post("/api/inputs/constant", status_code=204)
 def set_constant(meter: MeterId, given: Constant, ledger: Current, actor: Actor) -> None:
     """A pressure is given as the meter's transmitter would read it, gauge or absolute."""
-    overrides.set_constant(ledger, meter, given.input, given.value, actor, given.reason)
+    overrides.set_constant(
+        ledger, meter, given.input, given.value, actor, given.reason, given.seconds
+    )
 
 
 @router.post("/api/inputs/release", status_code=204)
@@ -147,7 +170,7 @@ def _live(ledger: Ledger, sample: Samples) -> Live:
 
 
 def _inputs(ledger: Ledger, meter: str, sample: Samples | None) -> list[InputState]:
-    held = {each.input: each for each in held_inputs.overrides(ledger.store) if each.meter == meter}
+    held = {each.input: each for each in held_inputs.overrides(ledger.store, meter)}
     states = []
     for place, name in enumerate(CALCULATION_INPUTS):
         if getattr(ledger.site.meter(meter).inputs, name):
@@ -156,5 +179,6 @@ def _inputs(ledger: Ledger, meter: str, sample: Samples | None) -> list[InputSta
             if override := held.get(name):
                 state.mode, state.since = override.mode, ledger.site.iso_time(override.time)
                 state.by, state.reason = override.actor, override.reason
+                state.until = ledger.site.iso_time(override.until) if override.until else None
             states.append(state)
     return states

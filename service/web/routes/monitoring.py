@@ -105,7 +105,9 @@ def _problems(service: Service) -> list[str]:
         oldest = oldest_tick(service.ledger.store)
     except StoreError:
         return [*problems, "The store cannot be read."]
-    if oldest and now() - max(oldest, service.started) > 1000 * LONGEST_BOOKING_S:
+    # A tick's age says nothing across a start, or a step of the clock.
+    steady = time.monotonic() - service.pipeline.clock.steady_since
+    if oldest and min(abs(now() - oldest) / 1000, steady) > LONGEST_BOOKING_S:
         problems.append("Samples are stored, but totals are not being booked.")
     return problems
 

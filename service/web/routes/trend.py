@@ -16,7 +16,7 @@ from gasledger.storage.database.store import Store, now
 from gasledger.storage.reading.columns import Columns, sample_columns, total_columns
 from gasledger.storage.samples.journal import kept_from, read_samples
 from gasledger.storage.samples.records import Samples, join
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 
 Resolution = Literal["sample", "minute", "hour", "gas-day"]
 Times = NDArray[np.int64]

@@ -48,6 +48,8 @@ class Imported(BaseModel):
     volume_change_m3: float | None
     recalculation_due: Annotated[str | None, Field(description="Why totals do not follow yet.")]
     notes: list[str]
+    held: Annotated[int, Field(description="Implausible, and not in force until accepted.")] = 0
+    entry: int | None = None
 
 
 async def _read_options(
@@ -122,6 +124,8 @@ async def upload_analyses(
         volume_change_m3=revised.volume if revised else None,
         recalculation_due=result.correction.left_due,
         notes=[in_route_terms(note) for note in result.notes],
+        held=result.held,
+        entry=result.correction.entry,
     )
 
 

@@ -1,5 +1,4 @@
 import logging
-import sqlite3
 import sys
 from contextlib import closing
 from dataclasses import replace
@@ -80,7 +79,7 @@ def test_a_little_work_between_deaths_is_no_healthy_spell(site, monkeypatch):
 
 def test_a_bookkeeper_that_lives_but_cannot_book_has_failed(site):
     site = load_site(site)
-    with closing(sqlite3.connect(Store(site.data_dir).path)) as connection:
+    with closing(Store(site.data_dir).connection) as connection:
         connection.execute("DROP TABLE journal")
     bookkeeper = BookkeeperProcess()
     bookkeeper.tell(site)

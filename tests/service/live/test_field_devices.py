@@ -10,7 +10,7 @@ from gasledger.service.live.recorder import store_archive
 from gasledger.storage.database.store import now
 from gasledger.storage.events import device_logs as records
 from gasledger.storage.timeline import timeline
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 from support.field import floats, in_loop, link, simulate, until
 from support.field_service import (
     DESIGN_POINT,

@@ -12,7 +12,7 @@ from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.jobs import periodic_checks
 from gasledger.service.live.recorder import store_archive
 from gasledger.storage.database.store import now
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.storage.totals.books import stored_totals
 from support.command import run
 from support.field import floats, in_loop, link, simulate
 from support.field_service import gas_of_day, iso, meter_on, station, write_site

@@ -1,10 +1,10 @@
 import os
 import random
-import sqlite3
 import subprocess
 import time
 from contextlib import closing, suppress
 
+import apsw
 import numpy as np
 import pytest
 
@@ -20,11 +20,11 @@ KILLS = int(os.environ.get("GASLEDGER_KILLS", "6"))
 
 def until_a_write_is_under_way(store):
     with (
-        closing(sqlite3.connect(store.path, timeout=0)) as probe,
-        suppress(sqlite3.OperationalError),
+        closing(apsw.Connection(str(store.path))) as probe,
+        suppress(apsw.BusyError),
     ):
         while True:
-            probe.executescript("BEGIN IMMEDIATE; ROLLBACK")
+            probe.execute("BEGIN IMMEDIATE; ROLLBACK")
             time.sleep(0.0005)
 
 

@@ -1,7 +1,6 @@
 """The service as its own process, against a station on real sockets."""
 
 import signal
-import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
@@ -130,7 +129,7 @@ def test_samples_wait_out_another_writer(tmp_path):
     site = station_site(tmp_path, 1)
     with Station(site) as station, service(site):
         more_samples(site)
-        with closing(sqlite3.connect(tmp_path / "data" / "ledger.sqlite", timeout=60)) as other:
+        with closing(Store(tmp_path / "data").connection) as other:
             other.execute("BEGIN IMMEDIATE")
             polls = len(station.served["m0"])
             wait_until(lambda: len(station.served["m0"]) > polls + 25)

@@ -1,7 +1,7 @@
 import json
-import sqlite3
 from contextlib import closing
 
+import apsw
 import pytest
 
 from gasledger.config.site import load_site
@@ -31,8 +31,8 @@ def file(site):
 
 
 def execute(file, script):
-    with closing(sqlite3.connect(file)) as connection:
-        connection.executescript(script)
+    with closing(apsw.Connection(str(file))) as connection:
+        connection.execute(script).fetchall()
 
 
 @pytest.mark.parametrize("keep", [0, 100, 8192, 0.5, -8192, -1])
@@ -50,14 +50,14 @@ def test_a_file_cut_short_is_named_and_left_alone(site, file, keep):
 
 
 def test_a_newer_format_is_refused_untouched(site, file):
-    execute(file, "PRAGMA user_version = 2; PRAGMA wal_checkpoint(TRUNCATE)")
+    execute(file, "PRAGMA user_version = 3; PRAGMA wal_checkpoint(TRUNCATE)")
     before = file.read_bytes()
     for command in (
         ["run", site, "--duration", "1s"],
         ["volumes", site],
         ["recalculate", site, "--dry-run"],
     ):
-        assert "format 2" in refusal(*command)
+        assert "format 3" in refusal(*command)
     assert file.read_bytes() == before
 
 
@@ -77,7 +77,7 @@ def test_a_backup_restores_and_the_replaced_store_is_kept(site, file, tmp_path):
 
 def test_the_audit_log_is_append_only(file):
     for statement in ("UPDATE audit SET actor = 'x'", "DELETE FROM audit"):
-        with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+        with pytest.raises(apsw.ConstraintError, match="append-only"):
             execute(file, statement)
 
 

@@ -12,11 +12,12 @@ from gasledger.config.field.quality import Quality
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.jobs.bookkeeper import Bookkeeper
 from gasledger.service.live.pipeline import Pipeline
-from gasledger.storage.reading.verify import faults
+from gasledger.service.verification.verify import faults
 from gasledger.storage.samples.chunks import make_chunks, open_chunk
 from gasledger.storage.samples.journal import seal_chunks
 from gasledger.storage.samples.records import SAMPLE
-from gasledger.storage.totals.booking import book_journal, stored_totals
+from gasledger.storage.totals.booking import book_journal
+from gasledger.storage.totals.books import stored_totals
 from support.command import run_json
 from support.sites import CERTIFIED, METER, alarm_states, volumes, write_site
 from support.station import stored_samples

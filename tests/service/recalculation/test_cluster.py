@@ -10,9 +10,10 @@ import pytest
 
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError
-from gasledger.service.history import cluster, corrections, recalculation
+from gasledger.service.history import corrections
 from gasledger.service.history.site_changes import open_ledger
-from gasledger.storage.totals.booking import stored_totals
+from gasledger.service.recalculation import cluster, planning
+from gasledger.storage.totals.books import stored_totals
 from support.command import refusal, run_json, wait_until
 from support.ports import free_port
 from support.sites import METER, import_days, import_lines, sample_lines
@@ -55,7 +56,7 @@ def running_cluster(folder, size):
 @pytest.fixture
 def late_analyses(site, monkeypatch):
     """A site with a recalculation due, of a work unit for each of many days."""
-    monkeypatch.setattr(recalculation, "_MOST_DAYS", 1)
+    monkeypatch.setattr(planning, "_MOST_DAYS", 1)
     values = lambda s: f"{10 + s % 1300 / 100},0.7,{s % 23}"  # noqa: E731
     import_lines(site, sample_lines("2026-03-01T00:00Z", 24 * 86400, 120, values))
     import_days(site, range(1, 8), "--defer")

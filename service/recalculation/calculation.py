@@ -1,6 +1,7 @@
 """From stored readings to stored results, the same way for every source of samples."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +14,29 @@ from gasledger.storage.samples.records import (
     Samples,
     enter_results,
     in_si,
+    transmitted_pressure,
 )
 from gasledger.storage.timeline.calculation_basis import Basis
 
 Signals = dict[str, NDArray[np.float64]]
 
 
-def signals_of(samples: Samples) -> Signals:
-    return {name: in_si(samples, name) for name in CALCULATION_INPUTS}
+def signals_of(samples: Samples, atmosphere: Any = 0.0) -> Signals:
+    """`atmosphere` matters only for pressures that were imported as another kind."""
+    signals = {name: in_si(samples, name) for name in CALCULATION_INPUTS if name != "pressure"}
+    return signals | {"pressure": transmitted_pressure(samples, atmosphere)}
+
+
+def atmospheres(samples: Samples, bases: Sequence[Basis]) -> NDArray[np.float64]:
+    """What is added to each sample's pressure under the settings of its time."""
+    starts = [basis.start for basis in bases]
+    which = np.searchsorted(starts, samples["time"], side="right") - 1
+    return np.array([_atmosphere(basis) for basis in bases])[which]
+
+
+def _atmosphere(basis: Basis) -> float:
+    air = basis.meter.spec.instruments.atmosphere
+    return air.pressure if air else 0.0
 
 
 def inputs_at(
@@ -39,8 +55,8 @@ def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[n
         weight = np.zeros(len(samples))
         for (first, end), value in zip(edges, weights, strict=True):
             weight[first:end] = value
-        bridge = samples["bridge"]
-        smoothed = {n: smooth(time, s, weight, bridge) for n, s in signals_of(samples).items()}
+        bridge, signals = samples["bridge"], signals_of(samples, atmospheres(samples, bases))
+        smoothed = {name: smooth(time, values, weight, bridge) for name, values in signals.items()}
     for basis, (first, end) in zip(bases, edges, strict=True):
         wanted = first + np.flatnonzero(chosen[first:end])
         for places in (wanted[block] for block in blocks(len(wanted), BLOCK)):
@@ -49,5 +65,5 @@ def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[n
             if smoothed:
                 inputs = inputs_at(samples, smoothed, rows)
             else:
-                inputs = Inputs(time[rows] / 1000, **signals_of(samples[rows]))
+                inputs = Inputs(time[rows] / 1000, **signals_of(samples[rows], _atmosphere(basis)))
             enter_results(samples, rows, calculate(basis.meter, inputs), basis.id)

@@ -1,0 +1,1 @@
+"""`gasledger verify`: working everything out again from the entries. It changes nothing."""

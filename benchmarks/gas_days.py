@@ -26,8 +26,8 @@ def measure(folder: Path) -> None:
     store.run("ATTACH ? AS one", str(one / "data" / "ledger.sqlite"))
     with store.writing():
         store.run(
-            "INSERT INTO totals SELECT period, name, start, record, since FROM one.totals, main.meters"
-            " ORDER BY 1, 2, 3"
+            "INSERT INTO totals SELECT period, name, start, record, since"
+            " FROM one.totals, main.meters ORDER BY 1, 2, 3"
         )
     store.close()
 

@@ -34,12 +34,13 @@ def written_meter(ledger: Ledger, name: str) -> dict[str, Any]:
     return dict(written)
 
 
-def vanished_warning(site: Site, store: Store) -> str | None:
-    """Of ids that have a history, and of which the site file says nothing."""
+def vanished_meters(site: Site, store: Store) -> list[str]:
+    """Ids that have a history, and of which the site file says nothing."""
     explained = {*site.file.meters, *site.file.retired, *site.renames.values()}
-    gone = [m for m in meter_numbers(store) if m not in explained and has_history(store, m)]
-    if not gone:
-        return None
+    return [m for m in meter_numbers(store) if m not in explained and has_history(store, m)]
+
+
+def vanished_warning(gone: list[str]) -> str:
     return (
         f"The store has the history of {', '.join(map(repr, gone))}, which the site file no "
         "longer lists. If that is a new id for the same meter, give it 'renamed_from'; "

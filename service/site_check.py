@@ -22,7 +22,7 @@ from gasledger.storage.database.store import (
 )
 
 from .history.plausibility import calorific_doubt
-from .known_meters import vanished_warning
+from .known_meters import vanished_meters, vanished_warning
 from .notify.notifier import check_routes
 from .refit.drift_watch import DEW_POINT_UNCHECKED
 from .web.server import check_web
@@ -63,7 +63,8 @@ def _store_warnings(site: Site) -> list[str]:
     with suppress(StoreError):
         if check_file(site.data_dir / FILE_NAME, thorough=False) == FORMAT_VERSION:
             with closing(Store(site.data_dir)) as store:
-                return list(filter(None, [vanished_warning(site, store)]))
+                gone = vanished_meters(site, store)
+                return [vanished_warning(gone)] if gone else []
     return []
 
 

@@ -35,7 +35,7 @@ def retime(
 ) -> list[Correction]:
     """Books readings that were set aside, as an import of each meter's, so many ms later."""
     site, store = ledger.site, ledger.store
-    meters = _with_readings(ledger, meter, start, end)
+    meters, start, end = _with_readings(ledger, meter, start, end)
     detail = span_in_words(ledger, start, end) | {"shift_s": shift / 1000}
     newest = aside.newest_batch(store)  # the service may set more aside meanwhile
 
@@ -78,7 +78,8 @@ def retime(
 
 def drop(ledger: Ledger, meter: str | None, start: int, end: int, terms: Terms) -> int | None:
     """They stay in the store, but are no longer listed. Gives the entry."""
-    store, meters = ledger.store, _with_readings(ledger, meter, start, end)
+    store = ledger.store
+    meters, start, end = _with_readings(ledger, meter, start, end)
 
     def steps(change: Change) -> int | None:
         parts = [NewPart(name, "dropped", start, end, {}) for name in meters]
@@ -125,13 +126,20 @@ def take_out(
     return carry_out(ledger, meters, terms, steps)
 
 
-def _with_readings(ledger: Ledger, meter: str | None, start: int, end: int) -> list[str]:
-    store = ledger.store
+def _with_readings(
+    ledger: Ledger, meter: str | None, start: int, end: int
+) -> tuple[list[str], int, int]:
+    """The meters that have some set aside in a span, and the span of those."""
+    store, spans = ledger.store, {}
     if meter is not None:
         require_meter(ledger, meter)
     book_journal(store)
-    found = dict.fromkeys(each.meter for each in aside.aside_stretches(store, meter, start, end))
-    newest = aside.newest_batch(store)
-    if meters := [name for name in found if len(aside.read_aside(store, name, start, end, newest))]:
-        return meters
-    raise InputError("no reading is set aside in this span; see 'gasledger clock list'")
+    for name in dict.fromkeys(
+        each.meter for each in aside.aside_stretches(store, meter, start, end)
+    ):
+        times = aside.read_aside(store, name, start, end, aside.newest_batch(store))["time"]
+        if len(times):
+            spans[name] = int(times.min()), int(times.max()) + 1
+    if not spans:
+        raise InputError("no reading is set aside in this span; see 'gasledger clock list'")
+    return list(spans), min(spans.values())[0], max(last for _, last in spans.values())

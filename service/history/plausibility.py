@@ -12,6 +12,9 @@ from gasledger.storage.timeline.gas_entries import held_analyses
 from gasledger.storage.timeline.settings import settings_at
 from gasledger.storage.timeline.timeline import Analysis, analysis_at
 
+# The site file's gas is often only a design figure, so the first analysis has more room.
+_FIRST_ANALYSIS = 4 / 3
+
 
 def doubt_about(
     store: Store, meter: str, limits: GasSection, new: Analysis, taken: Analysis | None = None
@@ -23,14 +26,14 @@ def doubt_about(
     before: Composition = settings.composition
     if earlier:
         before = max(earlier, key=lambda analysis: (analysis.time, analysis is taken)).composition
-    spec = settings.spec
+    spec, limit = settings.spec, limits.max_density_jump * (1 if earlier else _FIRST_ANALYSIS)
     try:
         old, found = (
             calorific_values(x, spec.gas, spec.reference) for x in (before, new.composition)
         )
     except InputError as error:
         return str(error)
-    if abs(jump := 100 * (found.density / old.density - 1)) > limits.max_density_jump:
+    if abs(jump := 100 * (found.density / old.density - 1)) > limit:
         return (
             f"its standard density of {found.density:.4f} kg/m3 is {jump:+.0f} % from the "
             f"{old.density:.4f} of {'the analysis before it' if earlier else 'the site file'}"

@@ -17,6 +17,7 @@ from gasledger.service.dating import present_moment
 from gasledger.service.known_meters import written_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
+from gasledger.storage.database.clock import view_clock
 from gasledger.storage.database.entries import NewPart, add_entry
 from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.events.tasks import add_task
@@ -95,8 +96,8 @@ def notes_on_settings(ledger: Ledger, meter: str, start: int, end: int) -> list[
 
 def show_departures(ledger: Ledger) -> None:
     """The alarm for meters whose polls are not calculated by what the site file says."""
-    store, moment = ledger.store, present_moment(ledger.store)
-    from_file = departing_meters(store, moment)
+    store, clock = ledger.store, view_clock(ledger.store)
+    from_file = departing_meters(store, clock.latest if clock.doubtful else clock.now)
     alarmed = {a.subject for a in open_alarms(store) if a.kind == "settings-differ" and a.active}
     for meter in from_file.keys() | alarmed:
         message = None

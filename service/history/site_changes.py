@@ -14,7 +14,7 @@ from gasledger.config.errors import InputError
 from gasledger.config.site import Site, load_site
 from gasledger.service.alarm_actions import set_alarm, set_site_alarm
 from gasledger.service.dating import present_moment
-from gasledger.service.known_meters import vanished_warning
+from gasledger.service.known_meters import vanished_meters, vanished_warning
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database import audit
 from gasledger.storage.database.clock import note_time
@@ -136,7 +136,7 @@ def adopt_site(ledger: Ledger, actor: str, only: Sequence[str] | None = None) ->
             part = NewPart(WHOLE_SITE, "members", present_moment(store), FOREVER, _members(written))
             add_entry(store, [part], actor, _REASON, "members-changed", site.name)
         show_departures(ledger)
-        _show_vanished(ledger)
+        _show_vanished(ledger, before or {})
 
 
 def _enrol(ledger: Ledger, meter: str, settings: record.Settings, written: str | None) -> NewPart:
@@ -210,8 +210,12 @@ def _members(written: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in written.items() if key.startswith("groups.")}
 
 
-def _show_vanished(ledger: Ledger) -> None:
-    set_site_alarm(ledger, "meter-vanished", vanished_warning(ledger.site, ledger.store))
+def _show_vanished(ledger: Ledger, before: Mapping[str, Any]) -> None:
+    """The alarm comes and goes at once, and waits to be acknowledged."""
+    gone = vanished_meters(ledger.site, ledger.store)
+    if gone := [meter for meter in gone if f"meters.{meter}.element.type" in before]:
+        set_site_alarm(ledger, "meter-vanished", vanished_warning(gone))
+        set_site_alarm(ledger, "meter-vanished", None)
     # Nothing else would end the alarms of what has left the site file.
     file = ledger.site.file
     known = {"meter": file.meters.keys(), "link": file.links.keys(), "device": file.devices.keys()}

@@ -5,9 +5,10 @@ A source is no setting, so no recalculation changes them. The note gives the edi
 
 import shlex
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.units import Dimension, find_unit
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database import audit
@@ -15,6 +16,7 @@ from gasledger.storage.database.entries import parts_of
 from gasledger.storage.samples.journal import chunk_extent
 from gasledger.storage.samples.records import CALCULATION_INPUTS, STORED_UNITS
 
+_WHY = Option("reason", "TEXT")
 _KEYS_OF_THE_VALUE = ("unit", "scale", "offset", "order", "type", "point", "variable", "address")
 
 
@@ -31,7 +33,8 @@ def notes_on_sources(ledger: Ledger, meter: str, start: int, end: int) -> list[s
             span, since[name] = (since[name], min(end, line["time"])), max(start, line["time"])
             extent = chunk_extent(store, meter, *span) if span[0] < span[1] else None
             edits = parts_of(store, meter, "input-edit", start=span[0], end=span[1])
-            if extent and not any(edit.content["input"] == name for edit in edits):
+            is_repaired = any(edit.content["input"] == name for edit in edits)
+            if extent and not is_repaired and _repairs(name, changed):
                 span = max(span[0], extent[0]), min(span[1], extent[1] + 1)
                 notes.append(_note(ledger, meter, name, changed, span))
     return notes
@@ -45,17 +48,21 @@ def _note(
         f"{key} {c['old'] or 'none'} to {c['new'] or 'none'}" for key, c in changed.items()
     )
     first, last = (site.iso_time(time, "milliseconds") for time in span)
-    edit = f"gasledger edit {shlex.quote(str(site.path))} --meter {shlex.quote(meter)}"
-    edit += f" --from {first} --to {last} --input {name}"
-    repairs = _repairs(name, changed)
-    commands = " and then ".join(f"'{edit} {repair} --reason TEXT'" for repair in repairs)
+    where = {"meter": shlex.quote(meter), "from": first, "to": last, "input": name}
+    edits = [
+        " ".join(Message(option) for option in (*starmap(Option, where.items()), repair, _WHY))
+        for repair in _repairs(name, changed)
+    ]
+    commands = " and then ".join(
+        f"'gasledger edit {shlex.quote(str(site.path))} {e}'" for e in edits
+    )
     return (
         f"The source of the {name} of '{meter}' was changed ({what}), and readings stay as they "
         f"were read. If those polled before {site.local_time(span[1])} are wrong, run {commands}."
     )
 
 
-def _repairs(name: str, changed: Mapping[str, Any]) -> list[str]:
+def _repairs(name: str, changed: Mapping[str, Any]) -> list[Option]:
     """From what a number was taken for, to what it stood for."""
     dimension: Dimension = "temperature" if name == "temperature" else "pressure"
     scale, offset = 1.0, 0.0
@@ -69,5 +76,6 @@ def _repairs(name: str, changed: Mapping[str, Any]) -> list[str]:
         if "scale" in changed:
             scale *= float(changed["scale"]["new"] or 1) / float(changed["scale"]["old"] or 1)
     except (ValueError, ZeroDivisionError):
-        return ["--discard"]
-    return [f"--scale {scale:.10g}"] * (scale != 1) + [f"--offset={offset:.10g}K"] * (offset != 0)
+        return [Option("discard")]
+    repairs = [Option("scale", f"{scale:.10g}")] * (scale != 1)
+    return repairs + [Option("offset", f"{offset:.10g}K")] * (offset != 0)

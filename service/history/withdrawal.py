@@ -66,7 +66,7 @@ def _refuse(ledger: Ledger, parts: list[EntryPart], terms: Terms) -> None:
     number = parts[0].entry
     if by := parts[0].withdrawn_by:
         raise InputError(f"entry {number} has been withdrawn already, by entry {by}")
-    for part in parts:
+    for part in reversed(parts):  # the meters before the site
         cause = _WHY_NOT.get(part.kind)
         if part.kind == "settings" and parts_of(ledger.store, part.meter, "settings")[0] == part:
             cause = "it holds the meter's first settings; correct them with 'gasledger edit'"

@@ -44,7 +44,9 @@ class ClockWatch:
                 if is_leap or step < -clock.FAR:
                     clock.note_leap(store, moment if is_leap else None)
                 audit.record(store, "gasledger", "clock-stepped", site.name, by_s=step / 1000)
-            view = clock.note_time(store)
+            view = clock.note_time(
+                store, after_a_step=any(step > 0 for _, step, _ in self._unrecorded)
+            )
             for moment, step, _ in self._unrecorded:
                 way = "forward" if step > 0 else "back"
                 said = f"The clock stepped {way} by {_length(step)}, to {site.local_time(moment)}."

@@ -14,7 +14,8 @@ from gasledger.storage.samples.records import join
 from gasledger.storage.samples.set_aside import newest_batch, read_aside
 from gasledger.storage.samples.spool import Spool
 
-_OVERDUE_AFTER_S = 1.15  # a tick, and a little
+# Together these keep every reading that is a second old on disk.
+TICK_S, LOOK_EVERY_S, _OVERDUE_AFTER_S = 0.8, 0.05, 0.92
 
 
 class Inbox:
@@ -26,7 +27,7 @@ class Inbox:
         self._spool, self._turn = Spool(store.folder), threading.Lock()
         self._untaken = _left_by_a_crash(store, self._spool)
         self._only_in_memory: list[Reading] = []
-        self._caught_up = time.monotonic()
+        self._caught_up = self._taken = time.monotonic()
 
     @property
     def is_overdue(self) -> bool:
@@ -34,6 +35,7 @@ class Inbox:
 
     def take(self) -> list[Reading]:
         with self._turn:
+            self._taken = time.monotonic()
             self._gather()
             taken, self._untaken = self._untaken, []
         return taken
@@ -49,7 +51,7 @@ class Inbox:
     def note_stored(self) -> None:
         """All that was taken is in the store."""
         with self._turn:
-            self._only_in_memory, self._caught_up = [], time.monotonic()
+            self._only_in_memory, self._caught_up = [], self._taken
             if not self._untaken:
                 self._spool.clear()
 

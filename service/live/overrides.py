@@ -1,5 +1,7 @@
 """An operator's hand on an input: in calibration, or on a constant. The readings are kept."""
 
+import logging
+
 from gasledger.compute.volumes.calendar import FOREVER
 from gasledger.config.errors import InputError
 from gasledger.service.alarm_actions import set_alarm, settle
@@ -7,12 +9,14 @@ from gasledger.service.dating import present_moment
 from gasledger.service.history.corrections import follow_timeline
 from gasledger.service.history.input_repairs import dimension_of, value_in_range
 from gasledger.service.ledger import Ledger, required_text
+from gasledger.storage.database.clock import SLACK
 from gasledger.storage.database.store import now
 from gasledger.storage.events import held_inputs
 from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.samples.journal import last_value
 
 _LONGEST_LIMIT_S = 366 * 86400
+_log = logging.getLogger(__name__)
 
 
 def start_calibration(
@@ -79,6 +83,10 @@ def _hold(
         raise InputError("a time limit lies between 1 s and 366 d")
     with store.writing():
         moment = present_moment(store, meter)
+        if moment > now() + SLACK:
+            _log.warning(
+                "The clock is behind, so this holds from %s.", ledger.site.local_time(moment)
+            )
         until = None if seconds is None else moment + round(1000 * seconds)
         hold = hold._replace(time=moment, until=until, reason=reason)
         if hold.mode == "calibration":

@@ -29,12 +29,12 @@ from . import downloads
 from .alarm_rules import AlarmRules
 from .bookkeeper_process import BookkeeperProcess
 from .clock_watch import check_clock_at_start
+from .inbox import LOOK_EVERY_S, TICK_S
 from .pipeline import Pipeline
 from .recorder import StoreRecorder
 
 T = TypeVar("T")
 
-_TICK_S = 1.0
 _LINK_HEALTH_EVERY_S = 30.0
 _HELD_SETS_EVERY_S = 900.0
 _log = logging.getLogger(__name__)
@@ -76,8 +76,8 @@ class Service:
         jobs = [
             asyncio.create_task(_every(seconds, job, first))
             for seconds, job, first in (
-                (_TICK_S, self._tick, 0.3),
-                (0.1, self._secure_readings, 1.5),
+                (TICK_S, self._tick, 0.3),
+                (LOOK_EVERY_S, self._secure_readings, 0.5),
                 (0.5, lambda: downloads.serve_requests(self._collector, self._on_worker), 0.5),
                 (1.0, self._reload_if_changed, 1.0),
                 (5.0, lambda: asyncio.to_thread(self._bookkeeper.revive), 5.0),

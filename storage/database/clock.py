@@ -6,15 +6,16 @@ service, until it comes back.
 
 from typing import NamedTuple
 
-from gasledger.compute.volumes.calendar import BEGINNING, DAY, HOUR
+from gasledger.compute.volumes.calendar import BEGINNING, DAY, HOUR, MINUTE
 
 from .store import Store, now
 
 SLACK = 5000  # ms by which a clock may be set without a word
 FAR = 2 * DAY  # no clock is set by this much, unless it was or becomes wrong
-_SAME_RUN = HOUR
+_SAME_RUN = 2 * MINUTE
 # Later runs that lasted less than this in all may have been the wrong ones.
 _OUTWEIGHED = 6 * HOUR
+BORNE_OUT = "time borne out by format 1"
 _LEAP = "time that the clock leapt to"
 
 
@@ -46,11 +47,11 @@ def view_clock(store: Store) -> ClockView:
     return ClockView(moment, latest, False, first if came_back else None)
 
 
-def note_time(store: Store) -> ClockView:
+def note_time(store: Store, *, after_a_step: bool = False) -> ClockView:
     """Puts the present time on record, unless it is doubtful. Call it inside `writing`."""
     view = view_clock(store)
     if not view.doubtful:
-        _extend_runs(store, view.now)
+        _extend_runs(store, view.now, 0 if after_a_step else _SAME_RUN)
     return view
 
 
@@ -80,15 +81,16 @@ def time_borne_out(store: Store) -> int:
     It does not follow the clock over a time without service, but catches up by running twice as
     fast afterwards.
     """
-    reached = None
-    for start, end in store.rows("SELECT start, end FROM clock_runs ORDER BY start"):
-        reached = end if reached is None else min(end, reached + 2 * (end - start))
+    reached = store.fact(BORNE_OUT)
+    sql = "SELECT start, end FROM clock_runs WHERE end > ? ORDER BY start"
+    for start, end in store.rows(sql, reached or BEGINNING):
+        reached = end if reached is None else min(end, reached + 2 * (end - max(start, reached)))
     return BEGINNING if reached is None else min(int(reached), now())
 
 
-def _extend_runs(store: Store, moment: int) -> None:
+def _extend_runs(store: Store, moment: int, within: int = _SAME_RUN) -> None:
     sql = "SELECT id FROM clock_runs WHERE start <= ?1 AND end >= ?1 - ?2 ORDER BY start DESC"
-    if run := store.value(sql, moment, _SAME_RUN):
+    if run := store.value(sql, moment, within):
         store.run("UPDATE clock_runs SET end = max(end, ?) WHERE id = ?", moment, run)
     else:
         store.insert("clock_runs", start=moment, end=moment)

@@ -242,7 +242,7 @@ def _create(path: Path) -> None:
             connection.execute(
                 f"PRAGMA page_size = 8192; BEGIN; PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {FORMAT_VERSION}; {whole_schema()}"
-                "COMMIT; PRAGMA journal_mode = WAL;"
+                "COMMIT; VACUUM; PRAGMA journal_mode = WAL;"
             ).fetchall()
         os.link(draft, path)
     except FileExistsError:

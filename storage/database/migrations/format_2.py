@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, HOUR
+from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, HOUR, MINUTE
 from gasledger.storage.database import audit
+from gasledger.storage.database.clock import BORNE_OUT
 from gasledger.storage.database.entries import NewPart, digest_of, digests, insert_entry
-from gasledger.storage.database.store import Store
+from gasledger.storage.database.store import Store, now
 from gasledger.storage.samples.journal import last_value
 
 # Layouts in bytes. A sample gains a tail, and a total gains 7 sums before its last 16 bytes.
@@ -116,11 +117,14 @@ def _words(blobs: list[bytes]) -> Any:
 def _note_clock_runs(store: Store) -> None:
     runs: list[list[int]] = []
     for time in store.column("SELECT time FROM audit ORDER BY id"):
-        if runs and runs[-1][0] <= time <= runs[-1][1] + HOUR:
+        if runs and runs[-1][0] <= time <= runs[-1][1] + MINUTE:
             runs[-1][1] = max(runs[-1][1], time)
         else:
             runs.append([time, time])
     store.insert_many("clock_runs", "start, end", runs)
+    if runs:
+        polled = store.value("SELECT max(time) FROM link_health WHERE time <= ?", now())
+        store.set_fact(BORNE_OUT, max([polled or 0, *(end for _, end in runs if end <= now())]))
 
 
 def _readings(store: Store) -> Iterator[Told]:

@@ -15,7 +15,7 @@ from gasledger.storage.events.device_logs import add_link_health
 from gasledger.storage.influx import forwarder, sources
 from gasledger.storage.influx.forwarder import Forwarder
 from gasledger.storage.influx.status import lag_seconds, queued_changes
-from gasledger.storage.samples.journal import drop_samples_before
+from gasledger.storage.totals.retention import drop_samples_before
 from support.command import run, run_json
 from support.sites import (
     CERTIFIED,

@@ -1,0 +1,223 @@
+import shlex
+from datetime import datetime
+
+import pytest
+
+from gasledger.config.site import load_site
+from gasledger.service.jobs.bookkeeper import Bookkeeper
+from support.command import invoke, refusal, run, run_json
+from support.field_service import gas_of_day
+from support.ledger_days import (
+    DAY_M3,
+    LARGE_BORE,
+    at,
+    by_hand,
+    edit,
+    figures,
+    import_day,
+    month,
+    near,
+    poll,
+    site_of,
+    withdraw,
+)
+from support.sites import (
+    METER,
+    alarm_states,
+    analyses_file,
+    assert_sound,
+    import_days,
+    import_lines,
+    sample_lines,
+    volumes,
+    write_samples,
+    write_site,
+)
+
+MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
+GAUGE = {"m.inputs.pressure.kind": "gauge", "m.inputs.pressure.atmospheric_pressure": "1 bar"}
+
+
+def test_applying_the_file_names_every_key_and_one_key_can_be_corrected_alone(site):
+    import_day(site, 2), import_day(site, 4, values="16,0.7,10")
+    edit(site, at(4), at(6), "--setting", f"element.bore={LARGE_BORE}")
+    write_site(site.parent, {"m.element.bore": "50 mm", "m.pipe.roughness": "0.2 mm"})
+    before = figures(site, "gas-day")
+    assert [day["volume_m3"] for day in before] == near([DAY_M3] * 2, 2e-4)
+
+    done = edit(site, at(2), at(6), "--setting", "pipe.roughness=0.2mm")
+    assert {change["key"] for change in done["settings_changed"]} == {"pipe.roughness"}
+    assert 0 < done["volume_change_m3"] < 0.002 * 2 * DAY_M3
+    withdraw(site, done["entry"])
+    assert figures(site, "gas-day") == before
+
+    said = invoke("recalculate", site, "--apply-settings", "--reason", "roughness").output
+    (line,) = [e for e in run_json("audit", site) if e["action"] == "settings-backdated"]
+    changes = {(c["key"], c["old"], c["new"]) for c in line["detail"]["changes"]}
+    assert changes == {
+        ("element.bore", "59.864 mm", "50 mm"),
+        ("element.bore", LARGE_BORE, "50 mm"),
+        ("pipe.roughness", "0.15 mm", "0.2 mm"),
+    }
+    assert all(f"{key} becomes {new} in place of {old}" in said for key, old, new in changes)
+    assert_sound(site)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("element.bor=50mm", "did you mean 'element.bore'"),
+        ("element.bore=50", "has no unit"),
+        ("element.bore=150mm", "below the pipe's diameter"),
+        ("element.bore=59.864mm", "has that setting"),
+        ("inputs.dp.source.unit=bar", "edit --input"),
+        ("inputs.pressure.kind=gauge", "atmospheric_pressure"),
+    ],
+)
+def test_a_setting_is_refused(site, setting, words):
+    import_day(site, 2)
+    span = "--from", at(2), "--to", at(3)
+    assert words in refusal(
+        "edit", site, "--meter", METER, *span, "--setting", setting, "--reason", "x"
+    )
+    assert len(run_json("entries", site)) == 2
+
+
+def test_older_absolute_pressures_stay_absolute_after_a_change_to_gauge(site):
+    import_day(site, 2)
+    write_site(site.parent, GAUGE)
+    import_day(site, 4, "--pressure-kind", "absolute")
+    assert [day["volume_m3"] for day in volumes(site, "gas-day")] == near([DAY_M3] * 2)
+    for atmosphere in ("1bar", "0.9bar"):
+        keys = "inputs.pressure.kind=gauge", f"inputs.pressure.atmospheric_pressure={atmosphere}"
+        edit(site, at(4), at(6), *(word for key in keys for word in ("--setting", key)))
+        day = volumes(site, "gas-day")[1]
+        assert (day["volume_m3"], day["pressure_mpa"]) == near((DAY_M3, 0.7))
+    assert_sound(site)
+
+
+def test_older_gauge_pressures_get_the_atmosphere_of_their_time(tmp_path):
+    site = write_site(tmp_path, GAUGE)
+    import_day(site, 2, "--pressure-kind", "gauge", values="25,0.6,10")
+    write_site(tmp_path)
+    import_day(site, 3, "--pressure-kind", "gauge", values="25,0.6,10")
+    assert month(site)["volume_m3"] == near(2 * DAY_M3)
+
+
+def test_a_meter_without_samples_takes_a_new_bore_from_the_beginning(tmp_path):
+    site = write_site(tmp_path, site=site_of("polled", "new"))
+    poll(site, [MARCH_2], meter="polled")
+    by_hand(site, "INSERT INTO journal SELECT 1, last, x'01000000', data, 0 FROM chunks")
+    write_site(tmp_path, {"meters.new.element.bore": LARGE_BORE}, site_of("polled", "new"))
+    assert import_day(site, 2, values="16,0.7,10", meter="new")["notes"] == []
+    assert month(site, meter="new")["volume_m3"] == near(DAY_M3, 2e-4)
+
+
+def test_mass_and_energy_stay_when_the_standard_conditions_are_corrected(site):
+    import_day(site, 2, days=2)
+    header, first, *_ = analyses_file(site.parent, {1: at(3)}).read_text().splitlines()
+    lab = write_samples(site.with_name("lab.csv"), [f"{first},21.9"], f"{header},GCV (MJ/m3)")
+    run("import", "analyses", site, "--meter", METER, lab)
+    edit(site, at(2), at(3), "--setting", "gas.calorific_value=21.6MJ/m3")
+    edit(site, at(3, "10:00"), at(3, "11:00"), "--volume", "1000m3")
+    before = month(site)
+    assert before["energy_mj"] == near(DAY_M3 * (21.6 + 21.9), 1e-4)
+    edit(site, at(1), at(6), "--setting", "site.standard_conditions.temperature=0degC")
+    after = month(site)
+    # The two models' standard densities agree to about 0.01 %.
+    for key in ("mass_kg", "energy_mj", "billable_energy_mj"):
+        assert after[key] == near(before[key], 2e-4)
+    for key in ("volume_m3", "substituted_volume_m3"):
+        assert after[key] == near(before[key] * 273.15 / 293.15, 5e-4)
+    (listed,) = run_json("analyses", site, "--meter", METER)
+    assert listed["calorific_value_mj_m3"] == near(21.9 * 293.15 / 273.15, 5e-4)
+    assert_sound(site)
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong", "read"),
+    [("pressure", "bar", (25e3, 7e4, 283.15)), ("temperature", "degF", (25e3, 7e5, 260.9278))],
+)
+def test_a_mended_unit_comes_with_the_edit_that_repairs_its_readings(tmp_path, name, wrong, read):
+    site = write_site(tmp_path, {f"m.inputs.{name}.source.unit": wrong})
+    poll(site, range(MARCH_2, MARCH_2 + 3_600_001, 1000), read)
+    write_site(tmp_path)
+    (done,) = run_json("recalculate", site, "--apply-settings", "--reason", "the unit")
+    for command in done["notes"][0].split("'gasledger ")[1:]:
+        run(*shlex.split(command.split("'")[0]))
+    assert month(site)["volume_m3"] == near(4000)
+    assert run_json("recalculate", site, "--dry-run")[0]["notes"] == []
+
+
+def test_withdrawing_a_change_of_the_file_says_that_the_file_is_not_followed(site):
+    import_day(site, 2)
+    write_site(site.parent, {"m.element.bore": "50 mm"})
+    run("recalculate", site, "--reason", "a check")
+    first, changed = run_json("entries", site, "--kind", "settings")
+    assert "first settings" in refusal("withdraw", site, "--entry", first["entry"], "--reason", "x")
+    assert "is not followed: element.bore" in withdraw(site, changed["entry"])["notes"][-1]
+    assert alarm_states(site, "settings-differ") == ["unacknowledged"]
+    write_site(site.parent)
+    run("recalculate", site, "--reason", "a check")
+    assert alarm_states(site, "settings-differ") == ["returned-unacknowledged"]
+
+
+def test_a_renamed_meter_keeps_its_gas_its_alarm_and_its_closed_month(tmp_path):
+    site = write_site(tmp_path, {"groups": {"g": {"old": 1}}}, site_of("old"))
+    import_day(site, 2, meter="old")
+    assert import_days(site, {5: at(1)}, meter="old")["refit_required"]
+    run("close", site, "--month", "2026-03")
+    write_site(
+        tmp_path, {"meters.new.renamed_from": "old", "groups": {"g": {"new": 1}}}, site_of("new")
+    )
+    assert month(site, meter="g")["volume_m3"] == near(24 * 4080.5)
+    import_lines(site, sample_lines("2026-04-02T07:00+03:00", 3600), meter="new")
+    assert [m["volume_m3"] for m in volumes(site, "month")] == near([24 * 4080.5, 4080.5])
+    assert [(a["meter"], a["kind"]) for a in run_json("alarms", site, "--open")] == [
+        ("new", "refit-required")
+    ]
+    assert_sound(site)
+
+
+def test_a_vanished_id_is_reported_and_can_still_be_named_as_renamed(tmp_path):
+    site = write_site(tmp_path, site=site_of("old"))
+    import_days(site, {5: at(1)}, meter="old")
+    write_site(tmp_path, site=site_of("new"))
+    assert "history of 'old'" in run("check", site)
+    run("recalculate", site, "--reason", "a check")
+    assert alarm_states(site, "refit-required") == ["returned-unacknowledged"]
+    assert alarm_states(site, "meter-vanished") == ["returned-unacknowledged"]
+    write_site(tmp_path, {"meters.new.renamed_from": "old"}, site_of("new"))
+    import_day(site, 2, meter="new")
+    assert month(site, meter="new")["volume_m3"] == near(24 * 4080.5)
+    assert_sound(site)
+
+
+def test_a_retired_meter_can_be_corrected_so_that_its_month_closes(tmp_path):
+    site = write_site(tmp_path, site=site_of("a", "b"))
+    import_day(site, 2, meter="b")
+    import_days(site, {5: at(1)}, "--defer", meter="b")
+    write_site(tmp_path, {"retired": ["b"]}, site_of("a"))
+    assert "history of" not in run("check", site)
+    run("recalculate", site, "--reason", "late analysis")
+    import_day(site, 4, meter="b", values="16,0.7,10")
+    import_days(site, {1: at(4)}, meter="b")
+    edit(site, at(4), at(6), "--setting", f"element.bore={LARGE_BORE}", meter="b")
+    run("close", site, "--month", "2026-03")
+    assert month(site, meter="b")["volume_m3"] == near(24 * 4080.5 + DAY_M3, 2e-4)
+    assert_sound(site)
+
+
+def test_the_baseline_moves_only_when_a_set_is_loaded(site):
+    import_day(site, 2)
+    assert import_days(site, {5: at(2)})["refit_required"]
+    write_site(site.parent, {"m.gas.composition": {n: 100 * x for n, x in gas_of_day(5).items()}})
+    run("recalculate", site, "--apply-settings", "--reason", "the new gas")
+    Bookkeeper(load_site(site)).review()
+    assert alarm_states(site, "refit-required") == ["unacknowledged"]
+    run("coefficients", "confirm", site, "--meter", METER)
+    assert alarm_states(site, "refit-required") == ["cleared"]
+    (loaded,) = run_json("entries", site, "--kind", "loaded-set")
+    withdraw(site, loaded["entry"])
+    assert alarm_states(site, "refit-required") == ["cleared", "unacknowledged"]
+    assert_sound(site)

@@ -39,6 +39,8 @@ def described(site: Site, difference: Difference) -> dict[str, Any]:
         "billable_volume_change_m3": difference.billable_volume,
         "billable_energy_change_mj": difference.billable_energy / 1e6,
         "samples_of_older_calculation": difference.updated,
+        "measured_time_change_s": round(difference.measured_time, 3),
+        "includes_recalculation_due": difference.was_due,
     }
 
 
@@ -92,6 +94,10 @@ def print_difference(site: Site, difference: Difference, *, dry_run: bool = Fals
     if is_substituted:
         billed = _amounts(difference.billable_volume, difference.billable_energy)
         say(f"That is what was measured. With the substitutes, the billable change is {billed}.")
+    if (minutes := round(difference.measured_time / 60)) < 0:
+        say(f"The measured time falls by {-minutes:,} min.")
+    if difference.was_due:
+        say("That includes the late analyses or values that this span was still waiting for.")
     if difference.updated:
         say(
             f"{difference.updated:,} of its samples were made by an earlier version of the "

@@ -1,9 +1,10 @@
 """From when a change holds that is made now, whatever the clock may say."""
 
+from gasledger.compute.volumes.calendar import MINUTE
 from gasledger.storage.database.clock import view_clock
 from gasledger.storage.database.entries import parts_of
 from gasledger.storage.database.store import Store
-from gasledger.storage.samples.journal import chunk_extent
+from gasledger.storage.samples.journal import read_samples
 
 
 def present_moment(store: Store, meter: str | None = None) -> int:
@@ -17,5 +18,5 @@ def present_moment(store: Store, meter: str | None = None) -> int:
         return view.now
     if view.strayed_to is None or parts_of(store, meter, "samples", start=view.now):
         return view.latest
-    measured = meter and chunk_extent(store, meter, view.now, view.strayed_to)
-    return view.latest if measured and measured[0] < view.strayed_to - 60_000 else view.now
+    between = read_samples(store, meter or "", view.now, view.strayed_to - MINUTE, intact=True)
+    return view.now if next(between, None) is None else view.latest

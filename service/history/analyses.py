@@ -30,6 +30,7 @@ from gasledger.storage.timeline.timeline import Analysis
 
 from .corrections import follow_timeline
 from .plausibility import doubt_about, show_held
+from .setting_corrections import notes_on_other_settings
 
 # Older analyses of a long file are left to the service, so that an import stays quick.
 _MOST_CHECKED_AT_ONCE = 200
@@ -215,6 +216,7 @@ def _follow(
     if times := [new.analysis.time for new in news if not (new.held or new.repeats)]:
         end = timeline.next_analysis_time(store, meter, times[-1])
         result.correction = change.follow_or_wait(meter, times[0], end, defer)
+        result.notes += notes_on_other_settings(change.ledger, meter, times[0], end)
         review_drift(change, meter, times, result)
     elif news[0].analysis.time < (kept := kept_from(store, meter)):
         result.correction = Correction(Difference(meter, None, [], [], kept))

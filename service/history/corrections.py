@@ -13,7 +13,8 @@ from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.gas_entries import enter_calorific_value
 from gasledger.storage.totals import revisions
 
-from .setting_corrections import apply_site_file, notes_on_settings
+from .setting_corrections import apply_site_file, notes_on_other_settings
+from .source_changes import notes_on_sources
 
 
 def recalculate(
@@ -56,7 +57,8 @@ def recalculate_meters(
             span, inputs = (start, end), apply_settings
             difference = change.recalculate(meter, span, engine=chosen, other_inputs=inputs)
             settle(ledger, "recalculation-due", meter, terms.actor)
-            notes = done.notes + notes_on_settings(ledger, meter, start, end)
+            notes = done.notes + notes_on_sources(ledger, meter, start, end)
+            notes += notes_on_other_settings(ledger, meter, start, end)
             corrections.append(replace(done, difference=difference, notes=notes))
         return corrections
 

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from gasledger.compute.flags import Flag, flag_names
 from gasledger.compute.spec import MeterSpec
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.units import Dimension, parse_quantity
@@ -15,6 +18,7 @@ from gasledger.storage.samples.input_edits import EditMode, input_edits
 from gasledger.storage.samples.journal import kept_from
 from gasledger.storage.timeline.settings import settings_by_id, settings_spans
 
+SUSPECT = Flag.INPUT_OUT_OF_RANGE | Flag.DP_ABOVE_RANGE | Flag.NO_SOLUTION
 _HUMIDITY_RANGE = (0.0, 1.0)  # a share, or kg/m³
 
 
@@ -57,10 +61,10 @@ def repair_input(
             )
         if name == "dp" and any(spec.instruments.dp_low for spec in specs):
             notes.append("At low flow this meter takes its dp from dp_low, which is not edited.")
-        if (
-            mode == "discard"
-            and (bridged := change.minutes(meter, start, end)["covered"].sum()) > 120
-        ):
+        minutes = change.minutes(meter, start, end)
+        if flags := int(np.bitwise_or.reduce(minutes["flags"])) & SUSPECT:
+            notes.append(f"The span is flagged {', '.join(flag_names(flags))}; check the edit.")
+        if mode == "discard" and (bridged := minutes["covered"].sum()) > 120:
             notes.append(
                 f"{bridged / 60:.0f} min of the span still count as measured: a gap of up to "
                 "storage.bridge_gaps intervals is bridged, and a stopped line needs only its dp."

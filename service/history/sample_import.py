@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.samples import SampleBlock, SamplesFile
-from gasledger.compute.flags import Flag, flag_names
+from gasledger.compute.flags import flag_names
 from gasledger.compute.volumes.totals import REACH
 from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.meter.meter import Meter
@@ -29,6 +29,7 @@ from gasledger.storage.samples.records import ABSOLUTE, AS_TRANSMITTED, GAUGE, j
 from gasledger.storage.timeline.settings import settings_by_id, settings_spans
 
 from .import_entries import enter_import
+from .input_repairs import SUSPECT
 from .setting_corrections import keys_unlike_the_file
 from .site_changes import SERVED_FILE
 
@@ -38,7 +39,6 @@ _ROWS_AT_ONCE = 400_000
 _CLOCKS_MAY_DIFFER_MS = 5000
 _SHARE_OF_READING = 0.4  # of an import's time
 _PRESSURE_KINDS = {None: AS_TRANSMITTED, "absolute": ABSOLUTE, "gauge": GAUGE}
-_SAID_ALOUD = (Flag.INPUT_OUT_OF_RANGE, Flag.DP_ABOVE_RANGE, Flag.NO_SOLUTION)
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ def _reporting_engine(start: int, last: int, progress: Callable[[float], None]) 
 
 def _notes(ledger: Ledger, meter: str, counts: DayCounts, start: int, end: int) -> list[str]:
     notes = []
-    for flag in _SAID_ALOUD:
+    for flag in SUSPECT:
         if count := sum(size for flags, size in counts.flagged.items() if flags & flag):
             notes.append(
                 f"{count:,} sample(s) are flagged {flag_names(flag)[0]}; check the units, and "

@@ -14,7 +14,7 @@ from gasledger.config.parsing.yaml_file import checked_section
 from gasledger.config.site import Site, StandardConditions
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.dating import present_moment
-from gasledger.service.known_meters import written_meter
+from gasledger.service.known_meters import known_meter, written_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.storage.database.clock import view_clock
@@ -24,10 +24,12 @@ from gasledger.storage.events.tasks import add_task
 from gasledger.storage.samples.journal import chunk_extent
 from gasledger.storage.timeline import setting_keys
 from gasledger.storage.timeline import settings as record
+from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.timeline.meter_records import departing_meters
 from gasledger.storage.timeline.settings import KeyChange, Settings
 
-from .source_changes import notes_on_sources
+from .input_repairs import specs_within
+from .plausibility import calorific_doubt
 
 _STANDARD_CONDITIONS = "site.standard_conditions."
 
@@ -43,13 +45,17 @@ def correct_settings(
 ) -> Correction:
     """`written` has values as in the site file, by their dotted keys. No other key changes."""
     keys = list(dict.fromkeys(_key_of(key) for key in written))
-    part = record.settings_part(meter, start, end, _with_values(ledger, meter, written), keys)
+    settings, notes = _with_values(ledger, meter, written), list[str]()
+    if "gas.calorific_value" in keys:
+        settings, notes = _at_its_own_conditions(ledger, meter, start, end, settings, written)
+    part = record.settings_part(meter, start, end, settings, keys)
 
     def steps(change: Change) -> Correction:
         done = _enter(change, part, "setting-corrected")
         if done is None:
             raise InputError(f"'{meter}' has that setting over this span already; nothing changed")
-        return replace(done, difference=change.recalculate(meter, (start, end), other_inputs=True))
+        difference = change.recalculate(meter, (start, end), other_inputs=True)
+        return replace(done, difference=difference, notes=done.notes + notes)
 
     return carry_out(ledger, [meter], terms, steps)
 
@@ -74,24 +80,19 @@ def keys_unlike_the_file(ledger: Ledger, meter: str, start: int, end: int) -> li
 
 def other_settings_within(ledger: Ledger, meter: str, start: int, end: int) -> bool:
     """Whether samples in a span were taken under settings other than the site file's."""
+    return bool(notes_on_other_settings(ledger, meter, start, end))
+
+
+def notes_on_other_settings(ledger: Ledger, meter: str, start: int, end: int) -> list[str]:
     extent = chunk_extent(ledger.store, meter, start, end)
     if extent is None:
-        return False
-    return bool(keys_unlike_the_file(ledger, meter, max(start, extent[0]), min(end, extent[1] + 1)))
-
-
-def notes_on_settings(ledger: Ledger, meter: str, start: int, end: int) -> list[str]:
-    """What a recalculation leaves as it was, though the site file says otherwise now."""
-    notes = notes_on_sources(ledger, meter, start, end)
-    if extent := chunk_extent(ledger.store, meter, start, end):
-        span = max(start, extent[0]), min(end, extent[1] + 1)
-        if keys := keys_unlike_the_file(ledger, meter, *span):
-            notes.append(
-                f"'{meter}' had other settings then ({', '.join(keys)}); "
-                "'gasledger edit --setting' corrects one, and "
-                "'gasledger recalculate --apply-settings' puts in all of today's."
-            )
-    return notes
+        return []
+    keys = keys_unlike_the_file(ledger, meter, max(start, extent[0]), min(end, extent[1] + 1))
+    note = (
+        f"'{meter}' had other settings then ({', '.join(keys)}); 'gasledger edit --setting' "
+        "corrects one, and 'gasledger recalculate --apply-settings' puts in all of today's."
+    )
+    return [note] if keys else []
 
 
 def show_departures(ledger: Ledger) -> None:
@@ -157,6 +158,23 @@ def _enter(change: Change, part: NewPart, action: str) -> Correction | None:
     show_departures(ledger)
     notes = notes_on_changes(meter, changes)
     return Correction(entry=change.made(entry), notes=notes, settings=changes)
+
+
+def _at_its_own_conditions(
+    ledger: Ledger, meter: str, start: int, end: int, new: Settings, written: Mapping[str, str]
+) -> tuple[Settings, list[str]]:
+    """A calorific value is stated at the standard conditions of its span, not at today's."""
+    store = ledger.store
+    named = [key.rpartition(".")[2] for key in written if key.startswith(_STANDARD_CONDITIONS)]
+    given = {name: getattr(new.spec.reference, name) for name in named}
+    references = {replace(s.reference, **given) for s in specs_within(store, meter, start, end)}
+    if len(references) > 1:
+        raise InputError("the standard conditions change within this span; correct each part apart")
+    spec, doubt = replace(new.spec, reference=references.pop()), None
+    if stated := spec.gas.measured_calorific_value:
+        limit = known_meter(ledger, meter).gas.max_calorific_difference
+        doubt = calorific_doubt(stated, gas_at(store, meter, start)[1], spec, limit)
+    return replace(new, spec=spec), [f"Warning for '{meter}': {doubt}."] if doubt else []
 
 
 def _key_of(written: str) -> str:

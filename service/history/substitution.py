@@ -71,7 +71,7 @@ def substitute(
         entry = add_entry(
             store, [part], terms.actor, terms.reason, "volume-substituted", meter, detail
         )
-        difference = change.recalculate(meter, (start, end))
+        difference = change.rebook(meter, start, end)
         if method in ("estimate", "device"):
             said += _check_coverage(change, meter, start, end, method)
         return Correction(difference, entry=change.made(entry), notes=notes + said)

@@ -8,7 +8,7 @@ from gasledger.config.errors import InputError, Option
 from gasledger.service.alarm_actions import settle
 from gasledger.service.dating import present_moment
 from gasledger.service.ledger import Ledger
-from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out, show_due
+from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.service.recalculation.work_units import Relayering
 from gasledger.service.refit import drift_watch
 from gasledger.storage.database.changes import note_timeline_change
@@ -51,7 +51,11 @@ def withdraw_entry(ledger: Ledger, number: int, terms: Terms) -> list[Correction
         detail = {"withdrawn": number, "kind": parts[0].kind, "reason": terms.reason}
         who = (terms.actor, terms.reason, "entry-withdrawn", subject, detail)
         entry = change.made(add_entry(store, own, *who, withdraws=number))
-        return [replace(_UNDO[part.kind](change, part), entry=entry) for part in parts]
+        if parts[0].kind == "closing":
+            done = _reopen(change, parts[0])
+        else:
+            done = [_UNDO[part.kind](change, part) for part in parts]
+        return [replace(correction, entry=entry) for correction in done]
 
     return carry_out(ledger, [part.meter for part in entry_parts(store, number)], terms, steps)
 
@@ -102,8 +106,7 @@ def _import(change: Change, part: EntryPart) -> Correction:
 
 def _edit(change: Change, part: EntryPart) -> Correction:
     note_timeline_change(change.store, part.meter)
-    inputs = part.kind != "substitute"
-    return Correction(change.recalculate(part.meter, (part.start, part.end), other_inputs=inputs))
+    return Correction(change.recalculate(part.meter, (part.start, part.end), other_inputs=True))
 
 
 def _gas(change: Change, part: EntryPart) -> Correction:
@@ -144,20 +147,20 @@ def _loaded_set(change: Change, part: EntryPart) -> Correction:
     return Correction(notes=["Drift is judged against the set before it again."])
 
 
-def _closing(change: Change, part: EntryPart) -> Correction:
-    for meter, *_ in reopen_month(change.store, part):
-        show_due(change.ledger, meter)
-    return Correction(notes=[f"{part.content['month']} is open again."])
+def _reopen(change: Change, part: EntryPart) -> list[Correction]:
+    edges = reopen_month(change.store, part)
+    said = Correction(notes=[f"{part.content['month']} is open again."])
+    return [said, *(Correction(change.rebook(*edge)) for edge in edges)]
 
 
 _UNDO: dict[str, Callable[[Change, EntryPart], Correction]] = {
     "samples": _import,
-    **dict.fromkeys(("input-edit", "hold", "release", "substitute"), _edit),
+    **dict.fromkeys(("input-edit", "hold", "release"), _edit),
+    "substitute": lambda change, p: Correction(change.rebook(p.meter, p.start, p.end)),
     **dict.fromkeys(
         ("analyses", "analysis-accepted", "analysis-withdrawn", "calorific-value"), _gas
     ),
     "settings": _settings,
     "loaded-set": _loaded_set,
-    "closing": _closing,
     "dropped": lambda *_: Correction(notes=["The readings are set aside again."]),
 }

@@ -6,7 +6,7 @@ for every day that has not changed meanwhile.
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -111,10 +111,17 @@ class Change:
             for span in spans:
                 recalculation.recalculate(*span, engine, other_inputs=other_inputs)
             difference = self.finish(recalculation)
+            if other_inputs and any(revisions.due(self.store, meter, *span) for span in spans):
+                difference = replace(difference, was_due=True)
             for span in spans:
                 revisions.settle_due(self.store, meter, *span)
             show_due(self.ledger, meter)
         return difference
+
+    def rebook(self, meter: str, start: int, end: int) -> Difference:
+        recalculation = self.recalculation(meter)
+        recalculation.rebook(start, end)
+        return self.finish(recalculation)
 
     def follow_or_wait(self, meter: str, start: int, end: int, defer: bool = False) -> Correction:
         """Where the totals cannot follow yet, it goes on record that they are due."""

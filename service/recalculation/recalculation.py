@@ -56,6 +56,8 @@ class Difference:
     kept_from: int | None = None  # set where the retention left part of the span untouched
     billable_days: list[DayChange] = field(default_factory=list)
     updated: int = 0  # samples that an earlier version of the calculation had made
+    measured_time: float = 0.0  # the change of it, in s
+    was_due: bool = False  # it also takes in a recalculation that was waiting
 
     @property
     def volume(self) -> float:
@@ -108,6 +110,13 @@ class Recalculation:
             self._plan.recalculated.append((start, end))
             self._include(start, end)
             self._work(engine)
+
+    def rebook(self, start: int, end: int) -> None:
+        """Makes a span's totals anew from its samples as they are, as after a substitute."""
+        self._only_adds = False
+        self._about.append((start, end))
+        self._include(start, end)
+        self._work(work_here)
 
     def add(self, incoming: Samples) -> int:
         """Merges uncalculated samples, in the order of time; gives how many were new."""
@@ -175,6 +184,7 @@ class Recalculation:
             self.kept_from if self._cut_short else None,
             [DayChange(start, *figures[4:]) for start, figures in days],
             self.counts().updated,
+            comparison.measured_time,
         )
         if not store.is_previewing:
             self._publish(comparison, compared, revision if is_revision else None)
@@ -275,5 +285,6 @@ class Recalculation:
             adjusted_months=difference.adjusted_months,
             billable_volume_change_m3=billable[0],
             billable_energy_change_mj=billable[1] / 1e6,
-            adjusted_volumes_m3={month: amounts[0] for month, amounts in adjustments.items()},
+            adjustments=adjustments,
+            kept=f"{revision.kept:x}",
         )

@@ -18,9 +18,9 @@ from gasledger.storage.database.store import Store, now
 from gasledger.storage.reading.columns import total_columns
 from gasledger.storage.reading.entry_lists import entry_rows
 from gasledger.storage.reading.frames import Frames
+from gasledger.storage.reading.volume_notes import held_times
 from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.calculation_basis import bases_by_id
-from gasledger.storage.timeline.gas_entries import held_analyses
 from gasledger.storage.timeline.gas_in_force import gas_by_ids
 from gasledger.storage.timeline.settings import settings_by_id
 from gasledger.storage.totals import revisions
@@ -188,10 +188,8 @@ def _warnings(
         f"({row['cause']}), so these totals will change"
         for row in revisions.due(store, meter, start, end)
     ]
-    if held := held_analyses(store, meter, start, end):
-        warnings.append(
-            f"the analysis of {_minute(site, held[0].analysis.time)} is held, and not used"
-        )
+    if held := held_times(store, meter, start, end):
+        warnings.append(f"the analysis of {_minute(site, held[0])} is held, and not used")
     if "substituted" in total["flags"]:
         if total["billable_coverage"] < 1 and now() >= end:
             hours = (1 - total["billable_coverage"]) * total["hours"]

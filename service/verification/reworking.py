@@ -33,7 +33,7 @@ from gasledger.storage.samples.tallies import DayTally, difference_of, expected_
 from gasledger.storage.timeline import calculation_basis as bases
 from gasledger.storage.timeline.timeline import Stretch
 from gasledger.storage.totals import books, revisions
-from gasledger.storage.totals.closed_months import closed_edges, closed_months
+from gasledger.storage.totals.closed_months import closed_edges
 from gasledger.storage.totals.comparing import touching
 from gasledger.storage.totals.integration import integrate
 from gasledger.storage.totals.substitutes import substitutes_in_force, with_substitutes
@@ -104,7 +104,7 @@ def _of_unit(
         waiting = touching(side["start"], due)
         side["substituted_energy"][waiting] = 0
     differing = differing_starts(*sides)
-    differing = differing[~touching(differing, _true_edges(store, meter, *span))]
+    differing = differing[~touching(differing, closed_edges(store, meter, *span))]
     for time in _first_of_each_day(differing):
         yield f"the totals from {utc(time)} do not follow from the samples"
 
@@ -175,13 +175,6 @@ def _sound_runs(loads: Mapping[int, int]) -> Iterator[Span]:
         else:
             run[day] = loads[day]
     yield from runs_of_days(run)
-
-
-def _true_edges(store: Store, meter: str, start: int, end: int) -> list[Span]:
-    """Only the first and the last day of a closed month can have any."""
-    ends = [edge for month in closed_months(store, start, end) for edge in month[1:3]]
-    edges = closed_edges(store, meter, start, end)
-    return [edge for edge in edges if any(max(abs(t - at) for t in edge) <= DAY for at in ends)]
 
 
 def _merged(spans: list[Span]) -> list[Span]:

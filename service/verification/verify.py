@@ -34,9 +34,9 @@ def findings(store: Store) -> Iterator[str]:
 
 
 def _revision_faults(store: Store) -> Iterator[str]:
-    lines = total_checks.revision_lines(store)
-    for meter in dict.fromkeys([*meter_numbers(store), *(name for name, _ in lines)]):
-        for fault in total_checks.revision_faults(store, meter, lines):
+    lines = total_checks.audit_lines(store)
+    for meter in dict.fromkeys([*meter_numbers(store), *lines]):
+        for fault in total_checks.revision_faults(store, meter, lines.get(meter, [])):
             yield f"meter '{meter}': {fault}"
 
 

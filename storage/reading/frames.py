@@ -21,9 +21,8 @@ from gasledger.storage.events import alarms
 from gasledger.storage.samples import input_edits
 from gasledger.storage.samples.journal import meter_numbers, read_samples
 from gasledger.storage.samples.records import Samples, join
-from gasledger.storage.samples.set_aside import aside_stretches
 from gasledger.storage.timeline import drift_history, timeline
-from gasledger.storage.timeline.gas_entries import held_analyses, meters_with_held
+from gasledger.storage.timeline.gas_entries import held_analyses
 from gasledger.storage.timeline.gas_in_force import stated_value
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.groups import Groups
@@ -31,6 +30,7 @@ from gasledger.storage.totals.queries import PERIODS, Period, meter_totals
 
 from .columns import NO_TIME, sample_columns, total_columns
 from .entry_lists import ENTRY_COLUMNS, entry_rows, substitution_texts
+from .volume_notes import volume_notes
 
 _TIMES = {"time", "start", "end", "first_analysis", "last_analysis"}
 _TIMES |= {"raised", "changed", "shelved_until", "until"}
@@ -123,25 +123,7 @@ class Frames:
             yield self._totals_frame(gathered, texts)
 
     def volume_notes(self, meter: str | None, start: int, end: int) -> list[str]:
-        """What the reader of those totals should know."""
-        store, when, groups = self.store, self.site.local_time, self.groups()
-        members = groups.meters(meter, start, end) if meter in groups.names() else [meter or ""]
-        chosen = set(self.meters() if meter is None else members)
-        notes = [
-            f"Totals of '{span['meter']}' from {when(span['start'])} await a recalculation."
-            for span in revisions.due(store, None, start, end)
-            if span["meter"] in chosen
-        ]
-        for name in sorted(chosen.intersection(meters_with_held(store, start, end))):
-            if held := held_analyses(store, name, start, end):
-                notes.append(f"The analysis of {when(held[0].analysis.time)} for '{name}' is held.")
-        aside = {each.meter for each in aside_stretches(store, None, start, end)} & chosen
-        if aside:
-            notes.append(
-                f"Readings of {len(aside)} meter(s) are set aside, and are in no total; see "
-                "'gasledger clock list'."
-            )
-        return notes
+        return volume_notes(self.site, self.store, meter, start, end)
 
     def analyses(self, meter: str, start: int, end: int, held: bool = False) -> pd.DataFrame:
         """Those in force, or else those that await acceptance."""

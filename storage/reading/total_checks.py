@@ -1,5 +1,6 @@
 """Checking totals against their parts, and closings, adjustments and revisions against entries."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,14 +12,14 @@ from gasledger.storage.database import audit
 from gasledger.storage.database.entries import WHOLE_SITE, parts_of
 from gasledger.storage.database.store import Store
 from gasledger.storage.totals import books, revisions
-from gasledger.storage.totals.closed_months import closed_month_at, closed_months
+from gasledger.storage.totals.closed_months import closed_edges, closed_month_at, closed_months
 from gasledger.storage.totals.closings import month_figures
 from gasledger.storage.totals.queries import meter_totals
 
 from .entry_checks import utc
 
 _AT_ONCE = 32 * DAY
-RevisionLines = Mapping[tuple[str, int], Mapping[str, Any]]
+AuditLine = Mapping[str, Any]
 
 
 def sum_faults(store: Store, calendar: Calendar, meter: str) -> Iterator[str]:
@@ -72,47 +73,65 @@ def closed_figure_faults(store: Store, calendar: Calendar, meter: str) -> Iterat
                 yield f"revision {number} no longer shows {month} as it was closed"
 
 
-def revision_lines(store: Store) -> RevisionLines:
-    """The audit log's, by the meter's present name and the revision."""
-    lines = [
-        line
-        for action in ("revision", "meter-renamed")
-        for line in audit.with_action(store, action)
-    ]
-    found: dict[tuple[str, int], Mapping[str, Any]] = {}
+def audit_lines(store: Store) -> dict[str, list[AuditLine]]:
+    """Those about totals, by the meter's present name."""
+    actions = ("revision", "running-total-kept", "closed-edge-kept", "meter-renamed")
+    lines = [line for action in actions for line in audit.with_action(store, action)]
+    found: dict[str, list[AuditLine]] = {}
     for line in sorted(lines, key=lambda line: line["id"]):
-        detail = line["detail"]
-        if line["action"] == "revision":
-            found[line["subject"], detail["revision"]] = detail | {"actor": line["actor"]}
+        if line["action"] == "meter-renamed":
+            found[line["subject"]] = found.pop(line["detail"]["old"], [])
         else:
-            found = {
-                (detail["new"] if m == detail["old"] else m, n): d for (m, n), d in found.items()
-            }
+            own = line["detail"] | {"action": line["action"], "actor": line["actor"]}
+            found.setdefault(line["subject"], []).append(own)
     return found
 
 
-def revision_faults(store: Store, meter: str, lines: RevisionLines) -> Iterator[str]:
+def revision_faults(store: Store, meter: str, lines: Sequence[AuditLine]) -> Iterator[str]:
     rows = {row["number"]: row for row in revisions.revisions_of(store, meter)}
-    sql = "SELECT month, volume_change FROM adjustments WHERE meter = ? AND revision = ?"
-    for number in sorted({*rows, *(n for name, n in lines if name == meter)}):
-        row, line = rows.get(number), lines.get((meter, number))
+    said = {line["revision"]: line for line in lines if line["action"] == "revision"}
+    for number in sorted(rows.keys() | said.keys()):
+        row, line = rows.get(number), said.get(number)
         if row is None or line is None:
             yield f"revision {number} is {'in no line of the audit log' if row else 'gone'}"
             continue
-        held = (row["actor"], row["reason"], row["volume_change"], row["energy_change"] / 1e6)
-        if held != (
-            line["actor"],
-            line["reason"],
-            line["volume_change_m3"],
-            line["energy_change_mj"],
+        volume, energy, billed_volume, billed_energy = (row[n] for n in revisions.CHANGE_COLUMNS)
+        held = {"actor": row["actor"], "reason": row["reason"]}
+        for prefix, m3, joules in (
+            ("", volume, energy),
+            ("billable_", billed_volume, billed_energy),
         ):
+            held |= {f"{prefix}volume_change_m3": m3, f"{prefix}energy_change_mj": joules / 1e6}
+        # A line of format 1 has neither billable figures nor each month's amounts.
+        if any(line.get(k, line.get(k.removeprefix("billable_"))) != v for k, v in held.items()):
             yield f"revision {number} of {utc(row['time'])} is not as the audit log has it"
-        adjusted: dict[str, float] = dict(store.rows(sql, meter, number))
-        said = line.get("adjusted_volumes_m3") or {
-            m: adjusted.get(m, 0) for m in line["adjusted_months"]
+        sql = f"SELECT month, {', '.join(revisions.CHANGE_COLUMNS)} FROM adjustments"
+        found = store.rows(f"{sql} WHERE meter = ? AND revision = ?", meter, number)
+        adjusted = {month: amounts for month, *amounts in found}
+        logged = line.get("adjustments") or {
+            m: adjusted.get(m, []) for m in line["adjusted_months"]
         }
-        for month in sorted({month for month, _ in adjusted.items() ^ said.items()}):
+        for month in sorted(m for m in adjusted | logged if adjusted.get(m) != logged.get(m)):
             yield f"the adjustment of {month} in revision {number} is not as the audit log has it"
+    yield from _superseded_faults(store, meter, lines)
+    kept = {(n["start_ms"], n["end_ms"]) for n in lines if n["action"] == "closed-edge-kept"}
+    for start, _ in sorted(set(closed_edges(store, meter, BEGINNING, FOREVER)) - kept):
+        yield f"the minutes from {utc(start)} are marked as left as closed, but not in the audit log"
+
+
+def _superseded_faults(store: Store, meter: str, lines: Sequence[AuditLine]) -> Iterator[str]:
+    sums: Counter[int] = Counter()
+    sql = "SELECT superseded_by, period, start, since, record, minutes FROM superseded_totals"
+    sql += " WHERE period IN ('hour', 'gas-day') AND meter = ?"
+    for number, *row in store.connection.execute(sql, (meter,)):
+        sums[number] += revisions.superseded_digest(row)
+    for line in lines:
+        if "kept" in line:
+            sums[line["revision"]] -= int(line["kept"], 16)
+    of_format_1 = {n["revision"] for n in lines if n["action"] == "revision" and "kept" not in n}
+    for number in sorted(number for number, rest in sums.items() if rest):
+        if number not in of_format_1:
+            yield f"the totals as they stood before revision {number} were changed"
 
 
 def _agree(found: Sequence[float], expected: Sequence[float], scale: Sequence[float]) -> bool:

@@ -138,10 +138,10 @@ def held_analyses(
     ]
 
 
-def meters_with_held(store: Store, start: int, end: int) -> list[str]:
+def meters_with_held(store: Store) -> list[str]:
     """Or that had some. It saves asking for each meter."""
     sql = "SELECT DISTINCT meter FROM analyses INDEXED BY analyses_held WHERE held NOT NULL"
-    return store.column(f"{sql} AND time >= ? AND time < ?", start, end)
+    return store.column(sql)
 
 
 def enter_calorific_value(

@@ -16,13 +16,14 @@ from gasledger.compute.volumes.totals import (
     period_total,
     starting_within,
 )
+from gasledger.storage.database import audit
 from gasledger.storage.database.changes import note_change
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.records import runs
 
 from .closed_months import closed_months, refusal_to_change
 from .records import as_blob, from_blobs
-from .revisions import FIRST, Revision, newest_number
+from .revisions import FIRST, Revision, newest_number, superseded_digest
 
 _NONE = np.zeros(0, TOTAL)
 
@@ -172,8 +173,7 @@ class Books:
                 label = max(label, int(from_blobs([record])["revision"][0]))
                 if is_seen := since < current:
                     minutes = as_blob(self._minutes(start)) if period == "hour" else None
-                    row = key | {"record": record, "minutes": minutes, "since": since}
-                    store.insert("superseded_totals", "IGNORE", superseded_by=current, **row)
+                    self._keep(current, (period, start, since, record, minutes))
             if revision and (is_seen or start < revision.appended_from):
                 label = current
             if len(total):
@@ -183,6 +183,20 @@ class Books:
                 store.run(f"DELETE {source}", period, self.meter, start, start)
             labels.append(label)
         return labels
+
+    def _keep(self, current: int, row: tuple[str, int, int, bytes, bytes | None]) -> None:
+        """A total as earlier revisions show it. Its digest goes into the audit chain."""
+        columns = "meter, superseded_by, period, start, since, record, minutes"
+        self.store.insert_many(
+            "superseded_totals", columns, [(self.meter, current, *row)], "IGNORE"
+        )
+        if not self.store.connection.changes():
+            return
+        if self.revision:
+            self.revision.kept += superseded_digest(row)
+        else:
+            detail = {"revision": current, "kept": f"{superseded_digest(row):x}"}
+            audit.record(self.store, "gasledger", "running-total-kept", self.meter, **detail)
 
     def _open(self, hours: list[int]) -> list[int]:
         """Without a revision, a closed month takes nothing more."""

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from gasledger.compute.errors import InputError
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import Option
+from gasledger.storage.database import audit
 from gasledger.storage.database.store import QueryRow, Store
 
 
@@ -49,6 +50,8 @@ def closed_edges(store: Store, meter: str, start: int, end: int) -> list[tuple[i
 def set_closed_edges(
     store: Store, meter: str, start: int, end: int, edges: list[tuple[int, int]]
 ) -> None:
+    for first, last in sorted(set(edges) - set(closed_edges(store, meter, start, end))):
+        audit.record(store, "gasledger", "closed-edge-kept", meter, start_ms=first, end_ms=last)
     sql = "DELETE FROM closed_edges WHERE meter = ? AND start >= ? AND start < ?"
     store.run(sql, meter, start, end)
     store.insert_many("closed_edges", "meter, start, end", [(meter, *edge) for edge in edges])

@@ -7,10 +7,11 @@ from gasledger.storage.database.changes import note_change
 from gasledger.storage.database.entries import WHOLE_SITE, EntryPart, NewPart, add_entry
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.journal import meter_numbers
+from gasledger.storage.timeline.timeline import load_calendar
 
-from .books import stored_totals
+from .books import Books, archived_hours, stored_totals
 from .groups import Membership, members_on_record
-from .revisions import add_due, newest_number
+from .revisions import newest_number
 
 
 def month_figures(days: Totals) -> list[float]:
@@ -46,13 +47,14 @@ def add_closed_month(
 
 
 def reopen_month(store: Store, closing: EntryPart) -> list[tuple[str, int, int]]:
-    """Gives the spans, by meter, that now await a recalculation. `closing` is the site's part."""
+    """Gives the edges that stood as closed, by meter. `closing` is the site's part."""
     store.run("DELETE FROM closed_months WHERE entry = ?", closing.entry)
     for group in closing.content["groups"]:
         note_change(store, "groups", group, closing.start, closing.end, revised=True)
     source, span = "FROM closed_edges WHERE start >= ? AND start < ?", (closing.start, closing.end)
     edges = [(m, a, b) for m, a, b in store.rows(f"SELECT meter, start, end {source}", *span)]
     store.run(f"DELETE {source}", *span)
-    for edge in edges:
-        add_due(store, *edge, "the month was opened again")
+    for meter in () if store.is_previewing else meter_numbers(store):
+        books = Books(store, load_calendar(store), meter)  # archives that came after the closing
+        books.refresh(list(archived_hours(store, books.calendar, meter, *span)))
     return edges

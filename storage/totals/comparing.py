@@ -41,6 +41,7 @@ class TotalsComparison:
     ) -> None:
         self._store, self._calendar, self._meter = store, calendar, meter
         self._revision, self._unbooked = revision, unbooked
+        self.measured_time = 0.0  # the change of it so far, in s
 
     def compare(self, start: int, end: int, minutes: Totals, about: Spans) -> Compared:
         old = self._on_record(start, end)
@@ -48,6 +49,7 @@ class TotalsComparison:
         new = self.with_edges(start, end, minutes, edges)
         if not len(differing := differing_starts(old, new)):
             return Compared(False, edges)
+        self.measured_time += float(new["covered"].sum() - old["covered"].sum())
         starts, ends = (times.tolist() for times in self._calendar.days(differing))
         for day in dict(zip(starts, ends, strict=True)).items():
             before, after = (month_figures(starting_within(side, *day)) for side in (old, new))

@@ -1,7 +1,10 @@
 """Revisions, the adjustments that they make to closed months, and recalculations still due."""
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +33,20 @@ class Revision:
     days: dict[int, list[float]] = field(default_factory=dict)
     _seen: set[tuple[str, int]] = field(default_factory=set)
     appended_from: int = FOREVER  # new totals from here on count as first booked
+    kept: int = 0  # the sum of the digests of the totals that it has superseded
 
     def first_touch(self, period: str, start: int) -> bool:
         fresh = (period, start) not in self._seen
         self._seen.add((period, start))
         return fresh
+
+
+def superseded_digest(row: Sequence[Any]) -> int:
+    """Of a row's period, start, since, record and minutes. The digests of several rows add up."""
+    *key, record, minutes = row
+    digest = hashlib.sha256(json.dumps(key).encode() + record)
+    digest.update(minutes or b"")
+    return int.from_bytes(digest.digest()[:16])
 
 
 def check_number(number: int) -> None:

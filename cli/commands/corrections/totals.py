@@ -12,11 +12,12 @@ from gasledger.cli.listing import Listing, listing_options, on_record, rows_fram
 from gasledger.cli.options import actor_option, json_option, site_argument, span_of, span_options
 from gasledger.cli.output import note, print_json, say
 from gasledger.service.history import corrections
-from gasledger.service.history.closing import close_month
+from gasledger.service.history.closing import close_month, month_span
 from gasledger.service.history.site_changes import ledger_for, open_ledger
 from gasledger.service.recalculation.changes import Terms
 from gasledger.service.recalculation.cluster import cluster_engine
 from gasledger.service.recalculation.recalculation import work_here
+from gasledger.storage.reading.volume_notes import volume_notes
 from gasledger.storage.totals.revisions import revisions_of
 
 
@@ -77,9 +78,13 @@ def recalculate(
 @json_option
 def close(site_path: Path, month: str, reason: str, actor: str, as_json: bool) -> None:
     """Close a month. Its totals then change only through a recorded adjustment."""
-    entry = close_month(open_ledger(site_path, actor), month, actor, reason)
+    ledger = open_ledger(site_path, actor)
+    entry = close_month(ledger, month, actor, reason)
+    notes = volume_notes(ledger.site, ledger.store, None, *month_span(ledger, month))
+    for text in notes:
+        note(text)
     if as_json:
-        print_json({"month": month, "entry": entry})
+        print_json({"month": month, "entry": entry, "notes": notes})
     else:
         say(f"{month} is closed.")
 

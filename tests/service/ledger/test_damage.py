@@ -6,7 +6,7 @@ from gasledger.config.site import load_site
 from gasledger.service.jobs.bookkeeper import Bookkeeper
 from support.command import invoke, refusal, run, run_json
 from support.influx.server import InfluxServer
-from support.ledger_days import at, by_hand, edit, import_day, month, near, poll, site_of
+from support.ledger.days import at, by_hand, edit, import_day, month, near, poll, site_of
 from support.sites import (
     METER,
     alarm_states,

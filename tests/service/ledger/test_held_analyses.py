@@ -5,7 +5,7 @@ from gasledger.service.history.analyses import take_device_analysis
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.storage.database.store import now
 from support.command import invoke, run, run_json
-from support.ledger_days import DAY_M3, at, import_day, month, near, withdraw
+from support.ledger.days import DAY_M3, at, import_day, month, near, withdraw
 from support.sites import (
     METER,
     alarm_states,

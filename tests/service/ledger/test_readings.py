@@ -7,7 +7,7 @@ from gasledger.config.site import load_site
 from gasledger.service.jobs.bookkeeper import Bookkeeper
 from gasledger.storage.database.store import now
 from support.command import refusal, run, run_json
-from support.ledger_days import (
+from support.ledger.days import (
     DAY_M3,
     HALF_FLOW,
     at,

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from support.command import refusal, run, run_json
-from support.ledger_days import DAY_M3, at, edit, import_day, month, near, poll, site_of, withdraw
+from support.ledger.days import DAY_M3, at, edit, import_day, month, near, poll, site_of, withdraw
 from support.sites import (
     METER,
     assert_sound,
@@ -81,6 +81,10 @@ def test_an_analysis_at_a_months_first_moment_leaves_the_closed_one_before(site)
     assert month(site, "--month", "2026-02")["volume_m3"] == near(24 * 4080.5)
     assert "No total" in run("recalculate", site, "--reason", "a check")
     assert volumes(site, "minute", "--month", "2026-01") == january
+    assert_sound(site)
+    (closing,) = run_json("entries", site, "--kind", "closing")
+    reopened = withdraw(site, closing["entry"], "--adjust")
+    assert reopened["volume_change_m3"] == near(80.5 * 150 / 3600, 1e-3)
     assert_sound(site)
 
 

@@ -7,7 +7,7 @@ from gasledger.config.site import load_site
 from gasledger.service.jobs.bookkeeper import Bookkeeper
 from support.command import invoke, refusal, run, run_json
 from support.field_service import gas_of_day
-from support.ledger_days import (
+from support.ledger.days import (
     DAY_M3,
     LARGE_BORE,
     at,
@@ -221,3 +221,12 @@ def test_the_baseline_moves_only_when_a_set_is_loaded(site):
     withdraw(site, loaded["entry"])
     assert alarm_states(site, "refit-required") == ["cleared", "unacknowledged"]
     assert_sound(site)
+
+
+def test_an_edited_calorific_value_is_at_the_conditions_of_its_span_and_is_checked(site):
+    import_day(site, 2)
+    edit(site, at(1), at(4), "--setting", "site.standard_conditions.temperature=0degC")
+    for value, is_odd in ((23.2, False), (6.4, True)):
+        notes = edit(site, at(2), at(4), "--setting", f"gas.calorific_value={value}MJ/m3")["notes"]
+        assert month(site)["energy_mj"] == near(value * month(site)["volume_m3"], 1e-9)
+        assert any("its composition gives" in note for note in notes) == is_odd

@@ -5,7 +5,7 @@ from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.live.recorder import store_archive
 from support.command import refusal, run
 from support.influx.server import InfluxServer
-from support.ledger_days import (
+from support.ledger.days import (
     DAY_M3,
     HALF_FLOW,
     at,
@@ -123,4 +123,13 @@ def test_polls_that_end_a_gap_do_not_add_to_a_substitute_within_it(site):
     edit(site, at(2), at(2, "07:01"), "--volume", "10m3")
     poll(site, range(MARCH_2 + 2000, MARCH_2 + 120_001, 1000))
     assert month(site)["billable_volume_m3"] == near(10 + 4000 / 60)
+    assert_sound(site)
+
+
+def test_a_substitute_leaves_the_measured_volume_also_where_a_recalculation_waits(site):
+    import_day(site, 2)
+    import_days(site, {5: at(1)}, "--defer")
+    assert edit(site, at(2), at(2, "08:00"), "--volume", "1m3")["volume_change_m3"] == 0
+    done = edit(site, at(2), at(3), "--input", "dp", "--scale", "1.5")
+    assert done["includes_recalculation_due"] and "dp-above-range" in done["notes"][0]
     assert_sound(site)

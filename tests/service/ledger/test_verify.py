@@ -10,7 +10,7 @@ from gasledger.storage.samples.chunks import make_chunks
 from gasledger.storage.samples.journal import delete_chunks, insert_chunks
 from gasledger.storage.samples.tallies import enter_polls
 from support.command import invoke, run, run_json
-from support.ledger_days import (
+from support.ledger.days import (
     at,
     by_hand,
     edit,
@@ -82,6 +82,9 @@ def without_days(first, count):
         ("UPDATE closed_months SET actor = 'someone'", "closing of 2026-03"),
         ("UPDATE adjustments SET volume_change = 7", "'vks-2': the adjustment of 2026-03"),
         ("UPDATE adjustments SET billable_volume_change = 7", "'vks-2': 2026-03 has"),
+        ("UPDATE revisions SET billable_energy_change = 7 WHERE number = 4", "revision 4 of"),
+        ("DELETE FROM superseded_totals WHERE superseded_by = 2", "stood before revision 2"),
+        (f"INSERT INTO closed_edges VALUES ('vks-2', {MARCH_2}, {MARCH_3_UTC})", "left as closed"),
         ("DELETE FROM adjustments", "the adjustment of 2026-03"),
         ("UPDATE revisions SET reason = 'x' WHERE number = 2", "revision 2 of"),
         ("DELETE FROM superseded_totals WHERE superseded_by = 4", "no longer shows 2026-03"),

@@ -8,7 +8,7 @@ from gasledger.service.recalculation import recalculation
 from gasledger.storage.database import sqlite
 from gasledger.storage.database.store import Store
 from support.command import run, run_json
-from support.ledger_days import at, import_day, month, near, poll
+from support.ledger.days import at, import_day, month, near, poll
 from support.sites import (
     METER,
     analyses_file,

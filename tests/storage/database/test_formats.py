@@ -1,7 +1,8 @@
 """A store of each released format opens whole.
 
 Format 1's has imported and polled samples, revisions, a closed month, a loaded set, and a journal
-left by a killed service. `listings.json` is what it held when it was written.
+left by a killed service. Format 2's also has edits, a withdrawal, a held analysis and readings set
+aside. `listings.json` is what each held when it was written.
 """
 
 import gzip
@@ -12,7 +13,8 @@ import pytest
 
 from gasledger.storage.database.store import FORMAT_VERSION, Store
 from support import DATA
-from support.command import run, run_json
+from support.command import invoke, run, run_json
+from support.ledger.days import by_hand
 from support.sites import CERTIFIED, assert_sound, volumes
 
 
@@ -37,8 +39,9 @@ def test_it_lists_what_it_held(released):
 
 def test_it_can_be_worked_on(released):
     assert run_json("coefficients", "show", released, "--meter", "m0")["loaded_by"] == "operator"
+    revisions = run_json("revisions", released)
     run("recalculate", released, "--reason", "a check")
-    assert len(run_json("revisions", released)) == 2
+    assert run_json("revisions", released) == revisions
     assert volumes(released, "hour")[1]["volume_m3"] == pytest.approx(4080.5, CERTIFIED)
     assert_sound(released)
 
@@ -50,3 +53,22 @@ def test_once_opened_it_has_the_tables_of_a_new_store(released, tmp_path):
         return {n: [tuple(c) for c in store.rows(f"PRAGMA table_info({n})")] for (n,) in names}
 
     assert tables(released.parent / "data") == tables(tmp_path / "new")
+
+
+def test_what_it_was_told_can_be_withdrawn(released):
+    entries = run_json("entries", released, "--kind", "analyses", "--kind", "hold")
+    assert {entry["kind"] for entry in entries} == {"analyses", "hold"}
+    for entry in entries:
+        run("withdraw", released, "--entry", entry["entry"], "--reason", "a test", "--adjust")
+    assert volumes(released, "hour")[1]["volume_m3"] == pytest.approx(4000, CERTIFIED)
+    assert run_json("input", "list", released) == []
+    assert_sound(released)
+
+
+@pytest.mark.parametrize("is_chained", [False, True])
+def test_its_entries_are_checked_like_new_ones(released, is_chained):
+    assert_sound(released)
+    if is_chained:
+        run("input", "release", released, "--meter", "m0", "--input", "temperature")
+    by_hand(released, "UPDATE entries SET actor = 'someone else' WHERE id = 3")
+    assert "was changed" in invoke("verify", released).stdout

@@ -8,6 +8,7 @@ import subprocess
 import urllib.error
 import urllib.parse
 import urllib.request
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ from gasledger.storage.reading.columns import sample_columns, total_columns
 from gasledger.storage.samples.journal import meter_numbers, read_samples
 from gasledger.storage.samples.records import join
 from gasledger.storage.timeline.timeline import load_calendar
-from gasledger.storage.totals.queries import group_totals, meter_totals
+from gasledger.storage.totals.groups import Groups
+from gasledger.storage.totals.queries import meter_totals
 from support import program
 from support.command import wait_until
 from support.ports import free_port
@@ -41,6 +43,7 @@ log-enabled = false
 """
 _SAMPLE_FIELDS = ("dp_kpa", "pressure_mpa", "temperature_c", "standard_flow_m3_h")
 _TOTAL_FIELDS = ("volume_m3", "mass_kg", "energy_mj", "coverage", "device_volume_m3", "revision")
+_TOTAL_FIELDS += ("billable_volume_m3", "billable_energy_mj", "substituted_volume_m3")
 
 
 class InfluxServer:
@@ -190,11 +193,11 @@ def _expected(site, store, samples):
     for meter in meters if samples else ():
         columns = sample_columns(store, join(list(read_samples(store, meter, *always))))
         yield "samples", {"meter": meter}, {n: columns[n] for n in ("time", *_SAMPLE_FIELDS)}
-    owners = [("totals", "meter", meter, meter_totals, meter) for meter in meters]
-    for group, members in site.file.groups.items():
-        owners.append(("group_totals", "group", group, group_totals, members))
-    for measurement, tag, name, read, what in owners:
+    groups, of_meter = Groups(site, store, calendar), partial(meter_totals, store, calendar)
+    owners = [("totals", "meter", meter, of_meter) for meter in meters]
+    owners += [("group_totals", "group", group, groups.totals) for group in groups.names()]
+    for measurement, tag, name, read in owners:
         for period in ("minute", "hour", "gas-day", "month"):
-            columns = total_columns(store, read(store, calendar, what, period, *always))
+            columns = total_columns(store, read(name, period, *always))
             tags = {tag: name, "period": period}
             yield measurement, tags, {n: columns[n] for n in ("start", *_TOTAL_FIELDS)}

@@ -41,6 +41,10 @@ def described(site: Site, difference: Difference) -> dict[str, Any]:
         "samples_of_older_calculation": difference.updated,
         "measured_time_change_s": round(difference.measured_time, 3),
         "includes_recalculation_due": difference.was_due,
+        "left_as_closed": [
+            {"start": site.iso_time(start), "end": site.iso_time(end)}
+            for start, end in difference.left_closed
+        ],
     }
 
 
@@ -105,6 +109,11 @@ def print_difference(site: Site, difference: Difference, *, dry_run: bool = Fals
         )
     if difference.adjusted_months:
         say(f"That is an adjustment to the closed {', '.join(difference.adjusted_months)}.")
+    for start, end in difference.left_closed:
+        say(
+            f"This also bears on {site.local_time(start)} to {site.local_time(end)}, which stays "
+            "as it was closed. To adjust it, recalculate that span with --adjust."
+        )
     if difference.kept_from:
         say(f"Totals before {site.local_time(difference.kept_from)} stay: their samples are gone.")
 

@@ -7,6 +7,21 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+# Smoothing must forget its past within the stretch that a recalculation reads before a sample.
+_MEMORY_S = 3 * 3600
+_FORGOTTEN = 1e-7
+_ONE_MISSED_POLL = 2
+
+
+def longest_interval(weight: float) -> float:
+    """The longest time between samples, in s, at which this weight forgets its past in time."""
+    return _MEMORY_S * math.log(weight) / math.log(_FORGOTTEN) if weight else math.inf
+
+
+def longest_step(weight: float) -> float:
+    """In ms. After a longer one the smoothing starts afresh, as it does after a gap."""
+    return 1000 * _ONE_MISSED_POLL * longest_interval(weight)
+
 
 def smooth(
     time: NDArray[np.int64],

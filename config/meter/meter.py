@@ -8,6 +8,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from gasledger.compute import spec
 from gasledger.compute.dp.materials import steel, steel_grades
+from gasledger.compute.engine.smoothing import longest_interval
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.parsing.base import (
     Day,
@@ -26,9 +27,6 @@ from gasledger.config.units import parse_quantity
 from .gas import GasSection
 from .inputs import InputsSection, PressureRange, TemperatureRange
 from .straight_lengths import StraightLengths
-
-# Smoothing must forget its past within the stretch that a recalculation reads before a sample.
-_SMOOTHING_MEMORY_S = 3 * 3600
 
 
 def _material(written: Any) -> spec.Material:
@@ -170,7 +168,7 @@ class Meter(Section):
     def _parts_agree(self) -> Self:
         if not 0.05 <= self.poll_interval <= 3600:
             raise Mistake(("poll_interval",), "must lie between 50 ms and 1 h")
-        if self.smoothing ** (_SMOOTHING_MEMORY_S / self.poll_interval) > 1e-7:
+        if self.poll_interval > longest_interval(self.smoothing):
             raise Mistake(("smoothing",), "too strong for so long a poll interval; lower either")
         if self.element.bore >= self.pipe.diameter:
             raise Mistake(("element", "bore"), "must be below the pipe's diameter; check units")

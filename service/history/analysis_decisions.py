@@ -36,7 +36,11 @@ def withdraw_at(ledger: Ledger, meter: str, time: int, terms: Terms) -> Correcti
         detail = {"time": when, "reason": terms.reason}
         who = terms.actor, terms.reason
         entry = decide_on_analyses(store, {meter: found[:1]}, "analysis-withdrawn", *who, detail)
-        return _followed(change, meter, [] if held else [found[0].time], entry)
+        correction = _followed(change, meter, [] if held else [found[0].time], entry)
+        if held and timeline.analyses(store, meter, time, time + _SECOND):
+            said = "That was the held analysis. The one in force at that time stays."
+            return replace(correction, notes=[said])
+        return correction
 
     return carry_out(ledger, [meter], terms, steps)
 

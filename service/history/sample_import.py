@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.samples import SampleBlock, SamplesFile
+from gasledger.compute.engine.smoothing import longest_step
 from gasledger.compute.flags import flag_names
 from gasledger.compute.volumes.totals import REACH
 from gasledger.config.errors import InputError, Message, Option
@@ -138,6 +139,8 @@ def _take_in(
         change.draft(meter).take_in(samples)
         progress(_SHARE_OF_READING * blocks[-1].progress if rows >= _ROWS_AT_ONCE else 1.0)
     assert interval is not None
+    if 1000 * interval > longest_step(settings.smoothing):
+        notes.append(f"The rows are too far apart for the smoothing of '{meter}', and get none.")
     return _Read(rows, interval, bridge / 1000, notes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.flags import Flag
 from gasledger.compute.gas.properties import Gas
+from gasledger.compute.spec import ReferenceConditions
 from gasledger.compute.volumes.calendar import DAY, HOUR, MINUTE
 from gasledger.compute.volumes.comparison import HELD_INPUT
 from gasledger.compute.volumes.totals import Totals
@@ -16,11 +17,13 @@ from gasledger.service.known_meters import require_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.storage.database.entries import NewPart, add_entry
-from gasledger.storage.database.store import now
+from gasledger.storage.database.store import Store, now
 from gasledger.storage.samples.records import runs
 from gasledger.storage.timeline.gas_in_force import gas_at
+from gasledger.storage.timeline.settings import settings_by_id, settings_spans
 from gasledger.storage.timeline.timeline import load_calendar
 from gasledger.storage.totals.books import archived_hours, stored_totals
+from gasledger.storage.totals.comparing import touching
 from gasledger.storage.totals.substitutes import substitutes_in_force
 
 from .input_repairs import require_correctable, span_in_words, specs_within
@@ -47,12 +50,8 @@ def substitute(
     require_correctable(ledger, meter, start)
     if end > now() or end - start > LONGEST_SPAN:
         raise InputError("a substitute is for a time that has passed, and for at most 366 days")
-    references = {spec.reference for spec in specs_within(store, meter, start, end)}
-    if len(references) > 1:
-        raise InputError(
-            "the standard conditions change within this span; substitute each part apart"
-        )
-    content: dict[str, Any] = {"method": method, "reference": asdict(references.pop())}
+    reference = _standard_conditions(store, meter, start, end)
+    content: dict[str, Any] = {"method": method, "reference": asdict(reference)}
     notes: list[str] = []
     if method == "volume":
         content |= _entered(ledger, meter, start, end, float(given or 0), notes)
@@ -77,6 +76,16 @@ def substitute(
         return Correction(difference, entry=change.made(entry), notes=notes + said)
 
     return carry_out(ledger, [meter], terms, steps)
+
+
+def _standard_conditions(store: Store, meter: str, start: int, end: int) -> ReferenceConditions:
+    references = {spec.reference for spec in specs_within(store, meter, start, end)}
+    if len(references) > 1:
+        raise InputError(
+            f"the standard conditions of '{meter}' change within this span; "
+            "substitute each part apart"
+        )
+    return references.pop()
 
 
 def _entered(
@@ -107,7 +116,8 @@ def _like(
         raise InputError(f"'{other}' did not measure the whole span: it has a gap at {when}")
     for side, span in (("before", (first - _RECENT, first)), ("after", (end, end + _RECENT))):
         ours, check = (
-            _sound_minutes(stored_totals(store, "minute", m, *span)) for m in (meter, other)
+            _comparable_minutes(store, m, *span, _standard_conditions(store, m, start, end))
+            for m in (meter, other)
         )
         _, here, there = np.intersect1d(ours["start"], check["start"], return_indices=True)
         if len(here) >= _FEWEST_MINUTES_COMPARED:
@@ -120,7 +130,7 @@ def _like(
     else:
         raise InputError(
             f"'{meter}' and '{other}' did not both measure a flow for 10 minutes within 7 days of "
-            "the span, so their ratio is unknown"
+            "the span and at its standard conditions, so their ratio is unknown"
         )
     if (theirs["flags"] & _NOT_COMPARABLE).any():
         notes.append(f"Within the span, '{other}' has inputs or volumes that are frozen or edited.")
@@ -132,8 +142,14 @@ def _like(
     return {"like": other, "ratio": ratio, "pieces": listed}
 
 
-def _sound_minutes(minutes: Totals) -> Totals:
+def _comparable_minutes(
+    store: Store, meter: str, start: int, end: int, reference: ReferenceConditions
+) -> Totals:
+    minutes = stored_totals(store, "minute", meter, start, end)
     whole = (minutes["covered"] >= _WHOLE_MINUTE_S) & (minutes["volume"] > 0)
+    for span in settings_spans(store, meter, start, end):
+        if settings_by_id(store, span.settings).spec.reference != reference:
+            whole &= ~touching(minutes["start"], [(span.start, span.end)])
     return minutes.compress(whole & (minutes["flags"] & _NOT_COMPARABLE == 0))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gasledger.compute.engine.smoothing import Smoother
+from gasledger.compute.engine.smoothing import Smoother, longest_step
 from gasledger.compute.volumes.totals import REACH
 from gasledger.service.recalculation.calculation import Signals, signals_of
 from gasledger.storage.database.store import Store
@@ -25,7 +25,8 @@ class LiveSmoothing:
     def smooth(
         self, store: Store, meter: str, weight: float, samples: Samples, signals: Signals, row: int
     ) -> None:
-        moment, bridge = int(samples["time"][row]), int(samples["bridge"][row])
+        moment = int(samples["time"][row])
+        bridge = int(min(samples["bridge"].item(row), longest_step(weight)))
         known_weight, last, smoothers = self._by_meter.get(meter, (0.0, moment, {}))
         if not smoothers or last >= moment:
             smoothers = _warmed(store, meter, weight, moment, bridge)
@@ -48,7 +49,8 @@ def _warmed(
         start = start if instruments.smoothing == weight else span.end
     recent = join(list(read_samples(store, meter, start, moment, intact=True)))
     smoothers = {name: Smoother(weight) for name in CALCULATION_INPUTS}
-    times, bridges = recent["time"].tolist(), recent["bridge"].tolist()
+    times = recent["time"].tolist()
+    bridges = np.minimum(recent["bridge"], longest_step(weight)).astype(np.int64).tolist()
     for name, values in signals_of(recent, atmosphere).items():
         for step in zip(times, values.tolist(), bridges, strict=True):
             smoothers[name].step(*step)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gasledger.compute.arrays import blocks
 from gasledger.compute.engine.meter import BLOCK, Inputs, calculate
-from gasledger.compute.engine.smoothing import smooth
+from gasledger.compute.engine.smoothing import longest_step, smooth
 from gasledger.storage.samples.records import (
     CALCULATION_INPUTS,
     Samples,
@@ -52,10 +52,11 @@ def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[n
     smoothed = None
     weights = [basis.meter.spec.instruments.smoothing for basis in bases]
     if any(weights):
-        weight = np.zeros(len(samples))
+        weight, bridge = np.zeros(len(samples)), samples["bridge"].astype(np.int64)
         for (first, end), value in zip(edges, weights, strict=True):
             weight[first:end] = value
-        bridge, signals = samples["bridge"], signals_of(samples, atmospheres(samples, bases))
+            bridge[first:end] = np.minimum(bridge[first:end], longest_step(value))
+        signals = signals_of(samples, atmospheres(samples, bases))
         smoothed = {name: smooth(time, values, weight, bridge) for name, values in signals.items()}
     for basis, (first, end) in zip(bases, edges, strict=True):
         wanted = first + np.flatnonzero(chosen[first:end])

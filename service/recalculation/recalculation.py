@@ -22,7 +22,12 @@ from gasledger.storage.timeline.timeline import load_calendar
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.booking import book_journal, unbooked
 from gasledger.storage.totals.books import Books, hours_with_minutes, last_hour
-from gasledger.storage.totals.closed_months import closed_month_at, closed_months, set_closed_edges
+from gasledger.storage.totals.closed_months import (
+    closed_edges,
+    closed_month_at,
+    closed_months,
+    set_closed_edges,
+)
 from gasledger.storage.totals.comparing import Compared, TotalsComparison
 from gasledger.storage.totals.substitutes import substitutes_in_force
 
@@ -58,6 +63,7 @@ class Difference:
     updated: int = 0  # samples that an earlier version of the calculation had made
     measured_time: float = 0.0  # the change of it, in s
     was_due: bool = False  # it also takes in a recalculation that was waiting
+    left_closed: list[Span] = field(default_factory=list)  # it would have moved, but for a closing
 
     @property
     def volume(self) -> float:
@@ -185,6 +191,10 @@ class Recalculation:
             [DayChange(start, *figures[4:]) for start, figures in days],
             self.counts().updated,
             comparison.measured_time,
+            left_closed=sorted(
+                {edge for day in compared.values() for edge in day.edges}
+                - set(closed_edges(store, meter, BEGINNING, FOREVER))
+            ),
         )
         if not store.is_previewing:
             self._publish(comparison, compared, revision if is_revision else None)

@@ -116,7 +116,7 @@ def revision_faults(store: Store, meter: str, lines: Sequence[AuditLine]) -> Ite
     yield from _superseded_faults(store, meter, lines)
     kept = {(n["start_ms"], n["end_ms"]) for n in lines if n["action"] == "closed-edge-kept"}
     for start, _ in sorted(set(closed_edges(store, meter, BEGINNING, FOREVER)) - kept):
-        yield f"the minutes from {utc(start)} are marked as left as closed, but not in the audit log"
+        yield f"the minutes from {utc(start)} are kept as closed, but not by the audit log"
 
 
 def _superseded_faults(store: Store, meter: str, lines: Sequence[AuditLine]) -> Iterator[str]:

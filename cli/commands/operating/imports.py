@@ -152,7 +152,7 @@ def samples(
     if bad:
         say(f"{done.bad_cells.total():,} cells hold no number and are stored as bad quality:")
         print_rows(bad)
-    if done.difference.revision or dry_run:
+    if done.difference.revision or done.difference.left_closed or dry_run:
         print_difference(ledger.site, done.difference, dry_run=dry_run)
     _say_entry(done.entry, dry_run)
 

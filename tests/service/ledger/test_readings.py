@@ -200,3 +200,14 @@ def test_an_edit_is_refused(site, options, words):
     span = "--from", at(2), "--to", at(3)
     assert words in refusal("edit", site, "--meter", METER, *span, *options, "--reason", "x")
     assert len(run_json("entries", site)) == 2
+
+
+@pytest.mark.parametrize("step", [60, 120, 600, 3600])
+def test_smoothing_does_not_carry_a_withdrawn_import_on(tmp_path, step):
+    site = write_site(tmp_path, {"m.smoothing": 0.9})
+    wrong = import_lines(site, sample_lines(at(2), 86400 - step, step, HALF_FLOW))
+    assert any("too far apart" in note for note in wrong["notes"]) == (step > 141)
+    import_day(site, 3, step=step)
+    withdraw(site, wrong["entry"])
+    assert month(site)["volume_m3"] == near(DAY_M3)
+    assert_sound(site)

@@ -126,3 +126,15 @@ def test_a_month_is_asked_for_by_its_gas_days_after_a_change_of_zone(tmp_path, z
     assert datetime.fromisoformat(hours[0]["start"]) == datetime.fromisoformat(
         "2026-02-01T00:00+02:00"
     )
+
+
+def test_an_import_names_the_closed_hour_that_it_would_have_completed(site):
+    import_lines(site, sample_lines(JANUARY_31, 23 * 3600, 3600))
+    run("close", site, "--month", "2026-01")
+    done = import_lines(site, sample_lines(FEBRUARY_1, 24 * 3600, 3600))
+    (left,) = done["totals"]["left_as_closed"]
+    assert volumes(site, "month")[0]["volume_m3"] == near(23 * 4000)
+    span = "--meter", METER, "--from", left["start"], "--to", left["end"]
+    assert run_json("recalculate", site, *span, "--reason", "x", "--adjust")
+    assert volumes(site, "month")[0]["volume_m3"] == near(DAY_M3)
+    assert_sound(site)

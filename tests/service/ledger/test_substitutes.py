@@ -3,7 +3,7 @@ from datetime import datetime
 from gasledger.collector.readings import ArchiveRecord
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.live.recorder import store_archive
-from support.command import refusal, run
+from support.command import invoke, refusal, run
 from support.influx.server import InfluxServer
 from support.ledger.days import (
     DAY_M3,
@@ -133,3 +133,17 @@ def test_a_substitute_leaves_the_measured_volume_also_where_a_recalculation_wait
     done = edit(site, at(2), at(3), "--input", "dp", "--scale", "1.5")
     assert done["includes_recalculation_due"] and "dp-above-range" in done["notes"][0]
     assert_sound(site)
+
+
+def test_meters_at_other_standard_conditions_are_not_compared_or_added_unsaid(tmp_path):
+    groups = {"groups": {"balance": {"main": 1, "check": -1}}}
+    site = write_site(tmp_path, site=site_of("main", "check") | groups)
+    for meter in ("main", "check"):
+        import_day(site, 2, days=3, meter=meter)
+    listing = "volumes", site, "--meter", "balance"
+    assert "standard conditions" not in invoke(*listing).stderr
+    at_zero = "--setting", "site.standard_conditions.temperature=0degC"
+    edit(site, at(3), at(5), *at_zero, meter="check")
+    assert "not all at the same standard conditions" in invoke(*listing).stderr
+    edit(site, at(4), at(5), "--like", "check", meter="main")
+    assert month(site, meter="main")["billable_volume_m3"] == near(3 * DAY_M3)

@@ -12,7 +12,7 @@ from support.influx.server import InfluxServer
 from support.ledger import steps
 from support.ledger.machine import METERS, Machine
 
-STEPS = 22
+STEPS = 21
 
 
 def seeds():
@@ -34,11 +34,12 @@ def test_any_sequence_of_commands_gives_the_totals_of_the_model(
     machine = Machine(tmp_path, draw, influx, f"seed{seed}")
     opening = [steps.write_setting] * draw.randint(0, 1) + [steps.import_samples] * 2
     plan = [(step, meter) for step in opening for meter in METERS]
-    plan += [(steps.edit_input, METERS[0])] * 3  # their order shows only where several overlap
+    # Their order shows only where several overlap.
+    plan += [(step, METERS[0]) for step in (steps.edit_input, steps.substitute) * 3]
     for step in draw.choices(list(steps.WEIGHTS), list(steps.WEIGHTS.values()), k=STEPS):
         # Mostly one meter, so that its entries overlap.
         plan.append((step, draw.choices(METERS, (3, 1))[0]))
-    plan.insert(draw.randint(6, 16), (steps.close_or_reopen, None))
+    plan.insert(draw.randint(8, 18), (steps.close_or_reopen, None))
     try:
         for step, meter in plan:
             step(machine, meter, draw.random() < 0.5)

@@ -24,7 +24,8 @@ class ClockWatch:
 
     def look(self) -> bool:
         """Whether the clock has stepped since the last look. It renews `view`."""
-        step, self._offset = _offset() - self._offset, _offset()
+        offset = _offset()
+        step, self._offset = offset - self._offset, offset
         if has_stepped := abs(step) > clock.SLACK:
             # A leap from a time in doubt is more likely to be the cure.
             self._unrecorded.append((now(), step, step > clock.FAR and not self.view.doubtful))

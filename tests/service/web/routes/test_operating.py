@@ -144,3 +144,14 @@ def test_an_input_on_a_constant_and_released(console):
     console.post("/api/inputs/calibration", {"input": "dp", "reason": "x"}, meter="inputs")
     expected = ["input-constant", "input-released", "input-calibration"]
     assert done_by_operator(console, "inputs") == expected
+
+
+def test_a_constant_with_a_limit_ends_by_itself(console):
+    def state():
+        return console.get("/api/meter", meter="limited")["inputs"][0]["mode"]
+
+    constant = {"input": "dp", "value": "10 kPa", "reason": "blocked line", "limit": "4 s"}
+    console.post("/api/inputs/constant", constant, meter="limited")
+    assert state() == "constant"
+    wait_until(lambda: state() == "live")
+    assert done_by_operator(console, "limited") == ["input-constant"]

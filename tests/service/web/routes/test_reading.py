@@ -136,6 +136,8 @@ def test_a_hostile_name_stays_text_in_exports_and_pages(console):
         ("volumes?period=hour&meter=nobody", 404, "no meter 'nobody'"),
         ("samples?meter=north", 404, "no meter 'north'"),
         ("volumes?period=week", 400, "period"),
+        ("volumes?period=hour&meter=history&revision=0", 400, "no revision"),
+        ("volumes?period=hour&meter=history&revision=99", 400, "no revision"),
         ("volumes?period=hour&form=2026-03", 400, "unknown parameter 'form'"),
         ("volumes?period=hour&from=yesterday", 400, "is not a time"),
         ("volumes?period=hour&from=2026-04&to=2026-03", 400, "not after the start"),

@@ -18,10 +18,12 @@ from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.storage.database.entries import NewPart, add_entry
 from gasledger.storage.database.store import Store, now
+from gasledger.storage.reading.volume_notes import volume_notes
 from gasledger.storage.samples.records import runs
 from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.timeline.settings import settings_by_id, settings_spans
 from gasledger.storage.timeline.timeline import load_calendar
+from gasledger.storage.totals.booking import book_journal
 from gasledger.storage.totals.books import archived_hours, stored_totals
 from gasledger.storage.totals.comparing import touching
 from gasledger.storage.totals.substitutes import substitutes_in_force
@@ -64,6 +66,7 @@ def substitute(
     detail |= span_in_words(ledger, start, end) | {"reason": terms.reason}
 
     def steps(change: Change) -> Correction:
+        book_journal(store)  # under the entries as they stand, so that the change shows whole
         beneath = sorted({part.entry for part in substitutes_in_force(store, meter, start, end)})
         said = [f"Within this span it takes the place of entry {number}." for number in beneath]
         part = NewPart(meter, "substitute", start, end, content)
@@ -134,6 +137,7 @@ def _like(
         )
     if (theirs["flags"] & _NOT_COMPARABLE).any():
         notes.append(f"Within the span, '{other}' has inputs or volumes that are frozen or edited.")
+    notes += volume_notes(site, store, other, start, end)
     starts, ends = np.maximum(theirs["start"], start), np.minimum(theirs["end"], end)
     volumes = ratio * theirs["volume"] * (ends - starts) / MINUTE
     firsts, sizes = runs(load_calendar(store).hour_start(theirs["start"]))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from gasledger.compute.volumes.calendar import FOREVER
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError, Option
 from gasledger.service.alarm_actions import settle
 from gasledger.service.dating import present_moment
@@ -13,11 +13,13 @@ from gasledger.service.recalculation.work_units import Relayering
 from gasledger.service.refit import drift_watch
 from gasledger.storage.database.changes import note_timeline_change
 from gasledger.storage.database.entries import EntryPart, NewPart, add_entry, entry_parts, parts_of
+from gasledger.storage.database.store import now
 from gasledger.storage.events.tasks import add_task
 from gasledger.storage.samples.input_edits import holds
 from gasledger.storage.samples.layers import ConflictError, import_layers
 from gasledger.storage.timeline import coefficient_sets, gas_entries, timeline
 from gasledger.storage.timeline import settings as record
+from gasledger.storage.totals.booking import book_journal
 from gasledger.storage.totals.closings import reopen_month
 
 from . import setting_corrections
@@ -42,6 +44,7 @@ def withdraw_entry(ledger: Ledger, number: int, terms: Terms) -> list[Correction
     store = ledger.store
 
     def steps(change: Change) -> list[Correction]:
+        book_journal(store)  # under the entries as they stand, so that the change shows whole
         parts = [_with_true_span(ledger, part) for part in entry_parts(store, number)]
         _refuse(ledger, parts, terms)
         if parts[0].kind == "closing":
@@ -106,7 +109,28 @@ def _import(change: Change, part: EntryPart) -> Correction:
 
 def _edit(change: Change, part: EntryPart) -> Correction:
     note_timeline_change(change.store, part.meter)
-    return Correction(change.recalculate(part.meter, (part.start, part.end), other_inputs=True))
+    # The hold before this one goes on, and a calibration may hold a value that this edit gave.
+    bearing = [
+        hold
+        for hold in holds(change.store, part.meter)
+        if hold.content["input"] == part.content["input"]
+        and (
+            hold.start <= part.start < hold.end
+            or part.start <= hold.content.get("as_read", [BEGINNING])[0] < part.end
+        )
+    ]
+    notes = [
+        f"Entry {hold.entry} holds the {hold.content['input']}, and is in force again."
+        for hold in bearing
+        if part.kind == "hold" and "released" not in hold.content and hold.end > now()
+    ]
+    if "of_format_1" in part.content:
+        notes.append(
+            "Before the store's upgrade no readings were kept under a hold, so those samples still "
+            "have the held value. If it was wrong, repair them with 'gasledger edit'."
+        )
+    span = part.start, max(each.end for each in (part, *bearing))
+    return Correction(change.recalculate(part.meter, span, other_inputs=True), notes=notes)
 
 
 def _gas(change: Change, part: EntryPart) -> Correction:

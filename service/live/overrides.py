@@ -10,6 +10,7 @@ from gasledger.service.history.corrections import follow_timeline
 from gasledger.service.history.input_repairs import dimension_of, value_in_range
 from gasledger.service.ledger import Ledger, required_text
 from gasledger.storage.database.clock import SLACK
+from gasledger.storage.database.entries import parts_of
 from gasledger.storage.database.store import now
 from gasledger.storage.events import held_inputs
 from gasledger.storage.events.alarms import open_alarms
@@ -47,7 +48,8 @@ def set_constant(
     return _hold(ledger, hold, quantity, seconds)
 
 
-def release(ledger: Ledger, meter: str, name: str, actor: str) -> None:
+def release(ledger: Ledger, meter: str, name: str, actor: str) -> int:
+    """Gives the entry."""
     store = ledger.store
     with store.writing():
         moment = present_moment(store, meter)
@@ -57,6 +59,7 @@ def release(ledger: Ledger, meter: str, name: str, actor: str) -> None:
         follow_timeline(ledger, meter, moment, FOREVER, actor, f"the {name} input was released")
         show_long_holds(ledger)
         settle(ledger, "input-held", meter, actor)
+        return parts_of(store, meter, "release")[-1].entry
 
 
 def show_long_holds(ledger: Ledger) -> None:

@@ -7,7 +7,7 @@ from gasledger.compute.volumes.calendar import FOREVER
 from gasledger.storage.database.changes import note_timeline_change
 from gasledger.storage.database.entries import NewPart, add_entry
 from gasledger.storage.database.store import Store, now
-from gasledger.storage.samples.input_edits import holds
+from gasledger.storage.samples.input_edits import holds, origin_of_last_value
 
 
 class Override(NamedTuple):
@@ -42,8 +42,9 @@ def overrides(store: Store, meter: str | None = None) -> list[Override]:
 def put_override(store: Store, override: Override, detail: Mapping[str, Any] | None = None) -> int:
     """It ends any hold that the input is under. Gives its entry."""
     meter, name, mode, value, time, actor, reason, until, _ = override
-    remove_override(store, meter, name, time, actor)
     content = {"input": name, "mode": mode, "value": value}
+    if mode == "calibration":
+        content |= origin_of_last_value(store, meter, name, time)
     part = NewPart(meter, "hold", time, until or FOREVER, content)
     note_timeline_change(store, meter)
     return add_entry(store, [part], actor, reason, f"input-{mode}", meter, detail)

@@ -11,15 +11,17 @@ from gasledger.config.field.quality import INPUTS, Quality
 from gasledger.storage.database.entries import EntryPart, parts_of
 from gasledger.storage.database.store import Store
 
-from .journal import JournalRole, journalled, read_covered, read_samples
+from .journal import JournalRole, journalled, last_with_value, read_covered, read_samples
 from .records import (
     AS_TRANSMITTED,
     CALCULATION_INPUTS,
     STORED_UNITS,
     Samples,
     in_order,
+    in_si,
     join,
     joined_copy,
+    new_samples,
     qualities,
     transmitted_pressure,
 )
@@ -37,21 +39,45 @@ class InputEdit(NamedTuple):
 
 
 def holds(store: Store, meter: str | None) -> list[EntryPart]:
-    """Each ends at its time limit, or at the first release of its input that follows it."""
+    """Each ends at its time limit, or at the next release or hold of its input."""
     found: list[EntryPart] = []
-    unreleased: dict[tuple[str, str], list[int]] = {}
+    unreleased: dict[tuple[str, str], int] = {}
     for part in parts_of(store, meter, "hold", "release"):
         key = part.meter, part.content["input"]
-        if part.kind == "hold":
-            unreleased.setdefault(key, []).append(len(found))
-            found.append(part)
-        for place in unreleased.pop(key, []) if part.kind == "release" else ():
+        if (place := unreleased.pop(key, None)) is not None:
             hold = found[place]
             found[place] = hold._replace(
                 end=max(hold.start, min(hold.end, part.start)),
                 content=hold.content | {"released": True},
             )
+        if part.kind == "hold":
+            unreleased[key] = len(found)
+            found.append(_following_edits(store, part) if "as_read" in part.content else part)
     return found
+
+
+def origin_of_last_value(store: Store, meter: str, name: str, moment: int) -> dict[str, Any]:
+    """For a calibration that holds an edited value, since the edit may yet be withdrawn."""
+    last = last_with_value(store, meter, name, moment)
+    if not len(last) or qualities(last)[0, INPUTS.index(name)] != Quality.EDITED:
+        return {}
+    reading = float(in_si(as_read(store, meter, last), name)[0])
+    return {"as_read": [int(last["time"][0]), reading if np.isfinite(reading) else None]}
+
+
+def _following_edits(store: Store, hold: EntryPart) -> EntryPart:
+    (time, reading), name = hold.content["as_read"], hold.content["input"]
+    values = {name: np.array([reading], float)}
+    sample = new_samples(np.array([time]), values, 0)
+    earlier = parts_of(store, hold.meter, "input-edit", start=time, end=time + 1)
+    apply_edits(sample, [_as_edit(part) for part in earlier if part.entry < hold.entry], 0.0)
+    value = float(in_si(sample, name)[0])
+    return hold._replace(content=hold.content | {"value": value if np.isfinite(value) else None})
+
+
+def _as_edit(part: EntryPart) -> InputEdit:
+    what = part.content
+    return InputEdit(what["input"], part.start, part.end, what["mode"], what["value"])
 
 
 def input_edits(
@@ -62,9 +88,7 @@ def input_edits(
     parts += [hold for hold in holds(store, meter) if hold.start < end and hold.end > start]
     found: dict[str, list[InputEdit]] = {}
     for part in sorted(parts, key=lambda part: part.entry):
-        what = part.content
-        edit = InputEdit(what["input"], part.start, part.end, what["mode"], what["value"])
-        found.setdefault(part.meter, []).append(edit)
+        found.setdefault(part.meter, []).append(_as_edit(part))
     return found
 
 

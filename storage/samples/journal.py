@@ -194,12 +194,18 @@ def read_samples(
 
 
 def last_value(store: Store, meter: str, name: str, moment: int) -> float | None:
-    """An input's newest value within reach before a time, in SI units. A constant is none."""
+    """In SI units."""
+    found = last_with_value(store, meter, name, moment)
+    return float(in_si(found, name)[0]) if len(found) else None
+
+
+def last_with_value(store: Store, meter: str, name: str, moment: int) -> Samples:
+    """The newest sample within reach before a time that has this input. A constant is none."""
     samples = join(list(read_samples(store, meter, moment - REACH, moment, intact=True)))
-    values = in_si(samples, name)
-    usable = np.isfinite(values) & (qualities(samples)[:, INPUTS.index(name)] != Quality.CONSTANT)
+    usable = qualities(samples)[:, INPUTS.index(name)] != Quality.CONSTANT
+    usable &= np.isfinite(samples[name])
     usable &= (samples["pressure_kind"] == AS_TRANSMITTED) | (name != "pressure")
-    return float(values[usable][-1]) if usable.any() else None
+    return samples.take(np.flatnonzero(usable)[-1:])
 
 
 def read_covered(store: Store, meter: str, start: int, end: int) -> Samples:

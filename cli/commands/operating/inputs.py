@@ -85,10 +85,14 @@ def constant(
 @meter_option
 @_input_option
 @actor_option
-def release(site_path: Path, meter: str, name: str, actor: str) -> None:
+@json_option
+def release(site_path: Path, meter: str, name: str, actor: str, as_json: bool) -> None:
     """Take an input from its transmitter again."""
-    overrides.release(open_ledger(site_path, actor), meter, name, actor)
-    say(f"The {name} of '{meter}' is live.")
+    entry = overrides.release(open_ledger(site_path, actor), meter, name, actor)
+    if as_json:
+        print_json({"entry": entry})
+    else:
+        say(f"The {name} of '{meter}' is live. This is entry {entry}.")
 
 
 @input_.command("list")

@@ -241,7 +241,7 @@ def _sets_and_holds(store: Store) -> Iterator[Told]:
         if mode == "calibration":
             # The value that the service held is in the first samples after the hold began.
             value = last_value(store, meter, name, time + HOUR)
-        content = {"input": name, "mode": mode, "value": value}
+        content = {"input": name, "mode": mode, "value": value, "of_format_1": True}
         yield time, actor, reason, [NewPart(meter, "hold", time, FOREVER, content)], None
 
 

@@ -211,3 +211,35 @@ def test_smoothing_does_not_carry_a_withdrawn_import_on(tmp_path, step):
     withdraw(site, wrong["entry"])
     assert month(site)["volume_m3"] == near(DAY_M3)
     assert_sound(site)
+
+
+def hold(site, kind, *options):
+    where = "--meter", METER, "--input", "dp", "--reason", "a test"
+    return run_json("input", kind, site, *where, *options)["entry"]
+
+
+def last_dp(site):
+    return run_json("samples", site, "--meter", METER)[-1]["dp_kpa"]
+
+
+def test_the_hold_before_a_withdrawn_one_goes_on(site):
+    first = hold(site, "constant", "--value", "12kPa")
+    mistyped = hold(site, "constant", "--value", "21kPa", "--for", "60s")
+    poll(site, [now() + 1000, now() + 90_000])
+    assert last_dp(site) == 25
+    assert f"Entry {first} holds the dp" in withdraw(site, mistyped)["notes"][0]
+    assert [row["dp_kpa"] for row in run_json("samples", site, "--meter", METER)] == [12, 12]
+    assert_sound(site)
+
+
+def test_a_calibration_does_not_keep_the_value_of_a_withdrawn_edit(site):
+    moment = now()
+    poll(site, [moment - 3000, moment - 2000])
+    span = (datetime.fromtimestamp(moment // 1000 + s).astimezone().isoformat() for s in (-9, 0))
+    halved = edit(site, *span, "--input", "dp", "--scale", "0.5")
+    hold(site, "calibrate")
+    poll(site, [now() + 1000], (3e3, 7e5, 283.15))
+    assert last_dp(site) == 12.5
+    withdraw(site, halved["entry"])
+    assert last_dp(site) == 25
+    assert_sound(site)

@@ -147,3 +147,12 @@ def test_meters_at_other_standard_conditions_are_not_compared_or_added_unsaid(tm
     assert "not all at the same standard conditions" in invoke(*listing).stderr
     edit(site, at(4), at(5), "--like", "check", meter="main")
     assert month(site, meter="main")["billable_volume_m3"] == near(3 * DAY_M3)
+
+
+def test_a_substitute_over_polls_that_are_not_booked_yet_is_a_revision(site):
+    poll(site, range(MARCH_2, MARCH_2 + 60_001, 1000), booked=False)
+    done = edit(site, at(2), at(2, "07:02"), "--volume", "100m3")
+    assert (done["revision"], done["billable_volume_change_m3"]) == (2, near(100 - 4000 / 60, 1e-3))
+    poll(site, range(MARCH_2 + 61_000, MARCH_2 + 120_001, 1000), booked=False)
+    assert withdraw(site, done["entry"])["billable_volume_change_m3"] == near(4000 / 30 - 100, 1e-3)
+    assert_sound(site)

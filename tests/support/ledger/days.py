@@ -61,7 +61,7 @@ def site_of(*meters):
     return site | {"meters": {name: copy.deepcopy(template) for name in meters}}
 
 
-def poll(site, times, values=(25e3, 7e5, 283.15), meter=METER):
+def poll(site, times, values=(25e3, 7e5, 283.15), meter=METER, booked=True):
     """As the service stores and books polls. Values are in SI units."""
     ledger = open_ledger(site, "test")
     pipeline, quality = (
@@ -72,7 +72,8 @@ def poll(site, times, values=(25e3, 7e5, 283.15), meter=METER):
         qualities = (*[quality] * 3, *[Quality.ABSENT] * 4)
         pipeline.submit(Reading(meter, time, (*values, *[float("nan")] * 4), qualities))
     pipeline.tick()
-    book_journal(ledger.store)
+    if booked:
+        book_journal(ledger.store)
     ledger.store.close()
 
 

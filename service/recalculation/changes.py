@@ -14,6 +14,7 @@ from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, MINUTE
 from gasledger.compute.volumes.totals import Totals, starting_within
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.ledger import Ledger, required_text
+from gasledger.storage.database.entries import newest_entry
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples import journal
 from gasledger.storage.timeline.calculation_basis import reserve_basis_ids
@@ -58,6 +59,7 @@ class Change:
     def __init__(self, ledger: Ledger, terms: Terms) -> None:
         self.ledger, self.store, self.terms = ledger, ledger.store, terms
         self.is_last_pass, self.was_previewed = True, False
+        self._after_entry: int | None = None
         self._scratch = Scratch(ledger.store.folder)
         self._drafts: dict[str, Draft] = {}
 
@@ -81,6 +83,7 @@ class Change:
             self.was_previewed = True
         self.is_last_pass = True
         with store.writing():
+            self._after_entry = newest_entry(store)
             return steps(self)
 
     def minutes(self, meter: str, start: int, end: int) -> Totals:
@@ -97,7 +100,7 @@ class Change:
         return Recalculation(self.store, meter, may_adjust=adjust, draft=draft)
 
     def finish(self, recalculation: Recalculation) -> Difference:
-        return recalculation.finish(self.terms.actor, self.terms.reason)
+        return recalculation.finish(self.terms.actor, self.terms.reason, self._after_entry)
 
     def recalculate(
         self,

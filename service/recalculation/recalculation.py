@@ -166,9 +166,10 @@ class Recalculation:
         self._tallies_entered = True
         return self.counts().tallies
 
-    def finish(self, actor: str, reason: str) -> Difference:
+    def finish(self, actor: str, reason: str, after_entry: int | None = None) -> Difference:
         store, meter, pending = self._store, self._meter, self._plan.unbooked
         revision = revisions.Revision(revisions.next_number(store, meter), self._may_adjust)
+        revision.after_entry = after_entry
         comparison = TotalsComparison(
             store, load_calendar(store), meter, revision, pending.minutes if pending else merge()
         )

@@ -103,7 +103,7 @@ class Frames:
                     raise InputError("revisions are counted for each meter; name one")
                 revisions.require_revision(store, meter, revision)
                 if revision < revisions.newest_number(store, meter):
-                    last_entry = revisions.newest_entry_at(store, meter, revision)
+                    last_entry = revisions.entry_before(store, meter, revision + 1)
             gathered: dict[str, Totals] = {}
             texts: dict[int, str] = {}
             count = 0

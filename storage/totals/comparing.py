@@ -15,6 +15,7 @@ from gasledger.compute.volumes.totals import (
     starting_within,
 )
 from gasledger.storage.database.store import Store
+from gasledger.storage.samples.records import runs
 
 from .books import last_hour, stored_totals
 from .closed_months import closed_edges, closed_months, refusal_to_change
@@ -82,8 +83,11 @@ class TotalsComparison:
                     stay &= ~touching(own, about)
                 elif not stay.all():
                     raise refusal_to_change(month["month"], self._meter)
-            if stay.any():
-                edges.append((int(own[stay][0]), int(own[stay][-1]) + MINUTE))
+            edges += [
+                (int(own[first]), int(own[first + size - 1]) + MINUTE)
+                for first, size in zip(*runs(stay), strict=True)
+                if stay[first]
+            ]
         return edges
 
     def _add(self, start: int, end: int, change: list[float]) -> None:

@@ -34,6 +34,7 @@ class Revision:
     _seen: set[tuple[str, int]] = field(default_factory=set)
     appended_from: int = FOREVER  # new totals from here on count as first booked
     kept: int = 0  # the sum of the digests of the totals that it has superseded
+    after_entry: int | None = None  # the newest before its change, if that makes entries
 
     def first_touch(self, period: str, start: int) -> bool:
         fresh = (period, start) not in self._seen
@@ -71,8 +72,8 @@ def next_number(store: Store, meter: str) -> int:
     return newest_number(store, meter) + 1
 
 
-def newest_entry_at(store: Store, meter: str, number: int) -> int:
-    """The last of the entries that a revision takes in."""
+def entry_before(store: Store, meter: str, number: int) -> int:
+    """The newest entry before the change that made a revision."""
     sql = "SELECT entry FROM revisions WHERE meter = ? AND number = ?"
     return int(store.value(sql, meter, number) or 0)
 
@@ -96,7 +97,7 @@ def add_revision(
         reason=reason,
         start=revision.start,
         end=revision.end,
-        entry=newest_entry(store),
+        entry=newest_entry(store) if revision.after_entry is None else revision.after_entry,
         **_amounts(change),
     )
     for month, amounts in adjustments.items():

@@ -112,7 +112,7 @@ ALTER TABLE adjustments ADD COLUMN billable_volume_change REAL;
 ALTER TABLE adjustments ADD COLUMN billable_energy_change REAL;
 ALTER TABLE revisions ADD COLUMN billable_volume_change REAL;
 ALTER TABLE revisions ADD COLUMN billable_energy_change REAL;
--- The newest entry that the revision takes in.
+-- The newest entry before the change that made the revision.
 ALTER TABLE revisions ADD COLUMN entry INTEGER NOT NULL DEFAULT 0;
 -- Minutes at the edge of a closed month that stand as closed, though the sample beyond it changed.
 CREATE TABLE closed_edges (meter TEXT NOT NULL, start INTEGER NOT NULL, end INTEGER NOT NULL);

@@ -188,7 +188,7 @@ class Forwarder:
     def _send(self, batch: _Batch) -> None:
         store, site, status, tally = self.store, self.site.name, self.status, Tally()
         self._connection.write(render(store, site, batch.added).lines, tally)
-        refusals = self._revise(batch.revised, tally)
+        refusals, lost_series = self._revise(batch.revised, tally)
         status.points_written += tally.written
         status.points_beyond_retention += tally.beyond_retention
         status.points_rejected += tally.rejected
@@ -203,22 +203,24 @@ class Forwarder:
                 backlog.strike_off(store, span, reached)
             save_status(store, status)
         self.states_changed |= any(span.kind in ("alarms", "drift") for span, _ in batch.reached)
+        if lost_series:
+            self.refill()
 
-    def _revise(self, parts: Sequence[Part], tally: Tally) -> list[str]:
-        """Gives the causes for which leftovers could not be deleted."""
-        connection, site, refusals = self._connection, self.site.name, []
+    def _revise(self, parts: Sequence[Part], tally: Tally) -> tuple[list[str], bool]:
+        """Gives the causes for which leftovers could not be deleted, and whether too much went."""
+        connection, site, refusals, lost_series = self._connection, self.site.name, [], False
         points = render(self.store, site, parts, counted=True)
         connection.write(points.lines, tally)
         for part in stale_points.with_leftovers(
             connection, self.settings, site, parts, points.counts
         ):
             try:
-                stale_points.delete(connection, site, part)
+                lost_series |= stale_points.delete(connection, site, part)
             except StatementRefusedError as error:
                 refusals.append(f"old values of a revision could not be deleted: {error}")
             else:
                 connection.write(render(self.store, site, [part]).lines, Tally())
-        return refusals
+        return refusals, lost_series
 
 
 def _digest(members: Mapping[str, Member]) -> str:

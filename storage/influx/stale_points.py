@@ -48,8 +48,24 @@ def with_leftovers(
     return differing
 
 
-def delete(connection: InfluxConnection, site: str, part: Part) -> None:
+def delete(connection: InfluxConnection, site: str, part: Part) -> bool:
+    """Whether the other series went too.
+
+    InfluxDB 1.6 overlooks a series that was emptied and written again. When the last one that it
+    knows is emptied, it hides the whole measurement until each series is written once more.
+    """
+    has_others = _few_series(connection, part) > 1
     connection.ask([f"DELETE FROM {quoted_name(part.measurement)} WHERE {_condition(site, part)}"])
+    return has_others and not _few_series(connection, part)
+
+
+def _few_series(connection: InfluxConnection, part: Part) -> int:
+    """The measurement's number of series, up to two."""
+    try:
+        (answer,) = connection.ask([f"SHOW SERIES FROM {quoted_name(part.measurement)} LIMIT 2"])
+    except StatementRefusedError:
+        return 0
+    return sum(len(series.get("values", ())) for series in answer)
 
 
 def _condition(site: str, part: Part) -> str:

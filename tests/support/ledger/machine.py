@@ -217,7 +217,8 @@ class Machine:
         self.command("recalculate", self.path, "--to", "2000-01-01", "--reason", "reads the file")
         run("influx", "sync", self.path)
         self.log.append("influx sync")
-        assert self.influx.differences(self.site) == []
+        differences = self.influx.differences(self.site)
+        assert not differences, differences
 
 
 def _within(frame, month):

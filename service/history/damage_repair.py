@@ -83,7 +83,19 @@ def _repair(change: Change, meter: str, found: _Found, copy: Store | None) -> Co
         f"'{meter}' from {ledger.site.local_time(start)}: {restored:,} reading(s) taken from the "
         f"backup, and {missing:,} lost."
     ]
+    notes += _imports_to_repeat(store, meter, {tally.source for tally in lost})
     return Correction(difference, entry=change.made(entry), notes=notes)
+
+
+def _imports_to_repeat(store: Store, meter: str, sources: set[int]) -> list[str]:
+    return [
+        f"Readings of entry {layer.entry} are lost, so the ones that it replaced are booked again. "
+        "The totals there are wrong until you import its file again with --replace."
+        if layer.replaces
+        else f"Readings of entry {layer.entry} are lost; import its file again."
+        for source, layer in import_layers(store, meter).items()
+        if source in sources and not layer.withdrawn
+    ]
 
 
 def _restore(store: Store, copy: Store, meter: str, chunk: Chunk) -> int:

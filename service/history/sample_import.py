@@ -28,6 +28,7 @@ from gasledger.storage.samples.journal import kept_from
 from gasledger.storage.samples.layers import ConflictError, import_layers, without_repeats
 from gasledger.storage.samples.records import ABSOLUTE, AS_TRANSMITTED, GAUGE, join, new_samples
 from gasledger.storage.timeline.settings import settings_by_id, settings_spans
+from gasledger.storage.totals.substitutes import substitutes_in_force
 
 from .import_entries import enter_import
 from .input_repairs import SUSPECT
@@ -213,6 +214,14 @@ def _notes(ledger: Ledger, meter: str, counts: DayCounts, start: int, end: int) 
                 f"{count:,} sample(s) are flagged {flag_names(flag)[0]}; check the units, and "
                 "repair wrong readings with 'gasledger edit'."
             )
+    for part in substitutes_in_force(ledger.store, meter, start, end):
+        if part.content["method"] == "device" and counts.displaced:
+            notes.append(
+                f"Entry {part.entry} accepts the flow computer's figure for some of this time. "
+                "Where neither these rows nor its archive have one, that entry now bills nothing."
+            )
+        elif part.content["method"] != "estimate" and counts.added:
+            notes.append(f"Entry {part.entry} still sets the billable volume of some of this time.")
     if keys := keys_unlike_the_file(ledger, meter, start, end):
         notes.append(
             f"At these times '{meter}' had other settings than the site file has now "

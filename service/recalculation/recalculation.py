@@ -101,7 +101,7 @@ class Recalculation:
         self.kept_from = journal.kept_from(store, meter)
         self._about: list[Span] = []
         self._loads: dict[int, int] = {}  # by UTC day that is worked on
-        self._cut_short = self._tallies_entered = False
+        self._cut_short = self._tallies_entered = self._meets_due = False
         self._only_adds = True
 
     def recalculate(
@@ -144,6 +144,7 @@ class Recalculation:
         if span:
             spans, self._only_adds = [*spans, span], False
         start, end = min(spans)[0], max(last for _, last in spans)
+        self._meets_due |= bool(revisions.due(self._store, self._meter, start, end))
         # Whoever adjusts means the minutes between these readings and their neighbours too.
         margin = REACH * self._may_adjust
         self._about.append((start - margin, end + margin))
@@ -192,6 +193,7 @@ class Recalculation:
             [DayChange(start, *figures[4:]) for start, figures in days],
             self.counts().updated,
             comparison.measured_time,
+            was_due=self._meets_due and bool(days),
             left_closed=sorted(
                 {edge for day in compared.values() for edge in day.edges}
                 - set(closed_edges(store, meter, BEGINNING, FOREVER))

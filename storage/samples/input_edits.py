@@ -162,6 +162,9 @@ def _edited(samples: Samples, edit: InputEdit, atmosphere: NDArray[np.float64]) 
     samples[name][rows] = np.where(np.isfinite(stored), stored, np.nan)
     if name == "pressure":
         samples["pressure_kind"][rows] = AS_TRANSMITTED
-    codes[rows, INPUTS.index(name)] = code
+    column = codes[:, INPUTS.index(name)]
+    if edit.mode in ("scale", "offset"):  # a held value stays one
+        rows &= ~np.isin(column, list(_HOLDS.values()))
+    column[rows] = code
     samples["quality"] = codes.view("<u8")[:, 0]
     return samples

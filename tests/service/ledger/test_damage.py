@@ -106,3 +106,15 @@ def test_a_meter_that_cannot_be_calculated_stops_no_other(tmp_path):
     ]
     (aside,) = run_json("clock", "list", site)
     assert (aside["meter"], aside["readings"], aside["cause"]) == ("a", 1801, "failure")
+
+
+def test_a_repair_names_the_correction_that_it_has_lost(site):
+    import_day(site, 2, values="10,0.7,10")
+    run("backup", site, backup := site.with_name("backup.sqlite"))
+    entry = import_day(site, 2, "--replace")["entry"]
+    flip_a_bit(site, METER)
+    notes = run_json("repair", site, "--backup", backup, "--reason", "x")["notes"]
+    assert f"entry {entry} are lost, so the ones that it replaced are booked again" in notes[-1]
+    import_day(site, 2, "--replace")
+    assert month(site)["volume_m3"] == near(24 * 4000)
+    assert_sound(site)

@@ -243,3 +243,13 @@ def test_a_calibration_does_not_keep_the_value_of_a_withdrawn_edit(site):
     withdraw(site, halved["entry"])
     assert last_dp(site) == 25
     assert_sound(site)
+
+
+def test_a_constant_that_is_edited_still_shows_as_one(site):
+    hold(site, "constant", "--value", "12kPa")
+    poll(site, [moment := now() + 1])
+    span = (datetime.fromtimestamp(moment // 1000 + s).astimezone().isoformat() for s in (-9, 9))
+    edit(site, *span, "--input", "dp", "--offset", "1kPa")
+    (sample,) = run_json("samples", site, "--meter", METER)
+    assert sample["dp_kpa"] == 13 and "input-on-constant" in sample["flags"]
+    assert_sound(site)

@@ -156,3 +156,9 @@ def test_a_substitute_over_polls_that_are_not_booked_yet_is_a_revision(site):
     poll(site, range(MARCH_2 + 61_000, MARCH_2 + 120_001, 1000), booked=False)
     assert withdraw(site, done["entry"])["billable_volume_change_m3"] == near(4000 / 30 - 100, 1e-3)
     assert_sound(site)
+
+
+def test_an_import_names_the_substitute_that_it_meets(site):
+    entry = edit(site, at(2), at(2, "08:00"), "--volume", "1m3")["entry"]
+    assert f"Entry {entry} still sets the billable volume" in import_day(site, 2)["notes"][-1]
+    assert month(site)["billable_volume_m3"] == near(DAY_M3 - 4000 + 1)

@@ -84,7 +84,7 @@ def without_days(first, count):
         ("UPDATE adjustments SET billable_volume_change = 7", "'vks-2': 2026-03 has"),
         ("UPDATE revisions SET billable_energy_change = 7 WHERE number = 4", "revision 4 of"),
         ("DELETE FROM superseded_totals WHERE superseded_by = 2", "stood before revision 2"),
-        (f"INSERT INTO closed_edges VALUES ('vks-2', {MARCH_2}, {MARCH_3_UTC})", "left as closed"),
+        (f"INSERT INTO closed_edges VALUES ('vks-2', {MARCH_2}, {MARCH_3_UTC})", "kept as closed"),
         ("DELETE FROM adjustments", "the adjustment of 2026-03"),
         ("UPDATE revisions SET reason = 'x' WHERE number = 2", "revision 2 of"),
         ("DELETE FROM superseded_totals WHERE superseded_by = 4", "no longer shows 2026-03"),

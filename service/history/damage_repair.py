@@ -90,7 +90,7 @@ def _repair(change: Change, meter: str, found: _Found, copy: Store | None) -> Co
 def _imports_to_repeat(store: Store, meter: str, sources: set[int]) -> list[str]:
     return [
         f"Readings of entry {layer.entry} are lost, so the ones that it replaced are booked again. "
-        "The totals there are wrong until you import its file again with --replace."
+        "The totals there are wrong until you run 'gasledger import samples --replace' on its file."
         if layer.replaces
         else f"Readings of entry {layer.entry} are lost; import its file again."
         for source, layer in import_layers(store, meter).items()

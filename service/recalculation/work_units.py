@@ -3,7 +3,9 @@
 A work unit carries all that it needs and touches no store, so any process can work on it.
 """
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -104,32 +106,44 @@ def work(window: WorkUnit) -> Outcome:
     unit = window  # the argument keeps its released name
     stored, covered = opened(unit, unit.chunks), in_order(join(opened(unit, unit.covered)))
     done = rework(unit, stored, covered)
-    minutes = integrate(done.samples, unit.factors)
-    minutes = with_substitutes(minutes, done.samples, unit.factors, unit.substitutes)
-    days, time = {}, np.ascontiguousarray(done.samples["time"])
-    for start in range(unit.start, unit.end, DAY):
-        day = start, min(start + DAY, unit.end)
-        rows = slice(*np.searchsorted(time, day))
-        new, new_covered = done.samples[rows], between(done.covered, *day)
-        old = join([part for whole in stored if len(part := between(whole, *day))])
-        chunks = None
-        if not (_same_bits(old, new) and _same_bits(between(covered, *day), new_covered)):
-            chunks = make_chunks(new, sealed=True), make_chunks(new_covered, sealed=True)
-        flags, sizes = np.unique(new["flags"][done.is_added[rows]], return_counts=True)
-        displaced, updated = (np.searchsorted(t, day) for t in (done.displaced, done.updated))
-        counts = DayCounts(
-            int(sizes.sum()),
-            int(displaced[1] - displaced[0]),
-            int(updated[1] - updated[0]),
-            dict(zip(flags.tolist(), sizes.tolist(), strict=True)),
-            tallies_of(between(done.arrived, *day)) + tallies_of(between(done.removed, *day), -1),
-            done.only_repeats,
-        )
-        days[start] = DayOutcome(chunks, starting_within(minutes, *day), counts)
+    spans = [(start, min(start + DAY, unit.end)) for start in range(unit.start, unit.end, DAY)]
+    with ThreadPoolExecutor(1) as sealer:  # sealing needs no Python, and so uses a second core
+        sealed = sealer.map(lambda day: _chunks_if_changed(done, stored, covered, day), spans)
+        minutes = integrate(done.samples, unit.factors)
+        minutes = with_substitutes(minutes, done.samples, unit.factors, unit.substitutes)
+        counts = [_counts(done, day) for day in spans]
+        days = {
+            day[0]: DayOutcome(chunks, starting_within(minutes, *day), counted)
+            for day, chunks, counted in zip(spans, sealed, counts, strict=True)
+        }
     changed = [chunk for day in days.values() if day.chunks for chunk in day.chunks[0]]
     added = sum(day.counts.added for day in days.values())
     inside = starting_within(minutes, unit.start, unit.end)
     return Outcome(unit.start, unit.end, changed or None, inside, added, days)
+
+
+def _chunks_if_changed(
+    done: Reworked, stored: list[Samples], covered: Samples, day: tuple[int, int]
+) -> tuple[list[Chunk], list[Chunk]] | None:
+    new, new_covered = between(done.samples, *day), between(done.covered, *day)
+    old = join([part for whole in stored if len(part := between(whole, *day))])
+    if _same_bits(old, new) and _same_bits(between(covered, *day), new_covered):
+        return None
+    return make_chunks(new, sealed=True), make_chunks(new_covered, sealed=True)
+
+
+def _counts(done: Reworked, day: tuple[int, int]) -> DayCounts:
+    rows = slice(*(bisect_left(done.samples["time"], edge) for edge in day))
+    flags, sizes = np.unique(done.samples["flags"][rows][done.is_added[rows]], return_counts=True)
+    displaced, updated = (np.searchsorted(t, day) for t in (done.displaced, done.updated))
+    return DayCounts(
+        int(sizes.sum()),
+        int(displaced[1] - displaced[0]),
+        int(updated[1] - updated[0]),
+        dict(zip(flags.tolist(), sizes.tolist(), strict=True)),
+        tallies_of(between(done.arrived, *day)) + tallies_of(between(done.removed, *day), -1),
+        done.only_repeats,
+    )
 
 
 def opened(unit: WorkUnit, chunks: Sequence[Chunk]) -> list[Samples]:
@@ -152,9 +166,8 @@ def rework(unit: WorkUnit, stored: list[Samples], covered: Samples) -> Reworked:
     if unit.relayering or unit.incoming is not None:
         done, origin = _relayered(unit, done)
     samples, chosen = done.samples, origin < 0
-    time = np.ascontiguousarray(samples["time"])
     for span in (unit.recalculated, *unit.also_recalculated):
-        chosen[slice(*np.searchsorted(time, span))] = True
+        chosen[slice(*(bisect_left(samples["time"], edge) for edge in span))] = True
     if len(covered) or unit.edits:
         readings = joined_copy([samples])
         apply_edits(samples, unit.edits, atmospheres(samples, unit.bases))
@@ -243,4 +256,5 @@ def _keep_what_agrees(
 
 
 def _same_bits(first: Samples, second: Samples) -> bool:
-    return np.array_equal(first.view(np.uint64), second.view(np.uint64))
+    words = first.view(np.uint64), second.view(np.uint64)
+    return np.array_equal(words[0][:100], words[1][:100]) and np.array_equal(*words)

@@ -136,8 +136,14 @@ def _each_text(frame: "pd.DataFrame", change: Callable[[str], str]) -> "pd.DataF
         value = " ".join(value) if isinstance(value, tuple) else value
         return change(value) if isinstance(value, str) else value
 
+    def changed(column: "pd.Series") -> "pd.Series":
+        if column.dtype == object or column.hasnans:
+            return column.map(as_cell)
+        which, distinct = column.factorize()
+        return distinct.to_series().map(as_cell).take(which).set_axis(column.index)
+
     texts = frame.select_dtypes(["object", "string"])
-    return frame.assign(**{str(name): texts[name].map(as_cell) for name in texts})
+    return frame.assign(**{str(name): changed(texts[name]) for name in texts})
 
 
 def _csv_cell(text: str) -> str:

@@ -130,6 +130,7 @@ WRITERS: dict[str, Callable[["Frames", IO[bytes]], None]] = {
 
 def _each_text(frame: "pd.DataFrame", change: Callable[[str], str]) -> "pd.DataFrame":
     """Flags become words with spaces between."""
+    import pandas as pd
 
     @cache
     def as_cell(value: Any) -> Any:
@@ -139,8 +140,8 @@ def _each_text(frame: "pd.DataFrame", change: Callable[[str], str]) -> "pd.DataF
     def changed(column: "pd.Series") -> "pd.Series":
         if column.dtype == object or column.hasnans:
             return column.map(as_cell)
-        which, distinct = column.factorize()
-        return distinct.to_series().map(as_cell).take(which).set_axis(column.index)
+        which, distinct = pd.factorize(column)
+        return pd.Series(distinct).map(as_cell).take(which).set_axis(column.index)
 
     texts = frame.select_dtypes(["object", "string"])
     return frame.assign(**{str(name): changed(texts[name]) for name in texts})

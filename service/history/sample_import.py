@@ -26,7 +26,7 @@ from gasledger.service.recalculation.work_units import DayCounts, Outcome, WorkU
 from gasledger.storage.database.store import now
 from gasledger.storage.samples.journal import kept_from
 from gasledger.storage.samples.layers import ConflictError, import_layers, without_repeats
-from gasledger.storage.samples.records import ABSOLUTE, AS_TRANSMITTED, GAUGE, join, new_samples
+from gasledger.storage.samples.records import ABSOLUTE, AS_TRANSMITTED, GAUGE, new_samples
 from gasledger.storage.timeline.settings import settings_by_id, settings_spans
 from gasledger.storage.totals.substitutes import substitutes_in_force
 
@@ -37,7 +37,7 @@ from .site_changes import SERVED_FILE
 
 # Samples further apart than this are a gap unless the user says otherwise.
 _LONGEST_FOUND_INTERVAL_S = 3600.0
-_ROWS_AT_ONCE = 400_000
+_ROWS_OF_A_LONG_FILE = 400_000
 _CLOCKS_MAY_DIFFER_MS = 5000
 _SHARE_OF_READING = 0.4  # of an import's time
 _PRESSURE_KINDS = {None: AS_TRANSMITTED, "absolute": ABSOLUTE, "gauge": GAUGE}
@@ -93,7 +93,7 @@ def import_samples(
             spans = change.draft(meter).incoming_spans.values()
             start, last = min(spans)[0], max(span[1] for span in spans)
             _refuse_impossible_times(ledger, meter, path, options, start, last, read.notes)
-            is_long = read.rows >= _ROWS_AT_ONCE
+            is_long = read.rows >= _ROWS_OF_A_LONG_FILE
             engine = _reporting_engine(start, last, progress) if is_long else work_here
 
             def steps(change: Change) -> SamplesImport:
@@ -129,16 +129,19 @@ def _take_in(
         notes.append(
             f"The humidity column is not used, because '{meter}' does not measure humidity."
         )
-    for blocks in _batches(file):
-        interval = interval or _usual_interval(blocks[0], settings.poll_interval, notes)
+    for block in file:
+        interval = interval or _usual_interval(block, settings.poll_interval, notes)
         bridge = bridge_ms(change.ledger.site, interval)
-        samples = join([new_samples(block.time, block.values, bridge) for block in blocks])
+        samples = new_samples(block.time, block.values, bridge)
         rows += len(samples)
         samples = without_repeats(samples)
         _check_pressure_kind(change.ledger, meter, settings, file, path, samples["time"])
         samples["pressure_kind"] = _PRESSURE_KINDS[file.pressure_kind]
         change.draft(meter).take_in(samples)
-        progress(_SHARE_OF_READING * blocks[-1].progress if rows >= _ROWS_AT_ONCE else 1.0)
+        if rows >= _ROWS_OF_A_LONG_FILE:
+            progress(_SHARE_OF_READING * block.progress)
+    if rows < _ROWS_OF_A_LONG_FILE:
+        progress(1.0)
     assert interval is not None
     if 1000 * interval > longest_step(settings.smoothing):
         notes.append(f"The rows are too far apart for the smoothing of '{meter}', and get none.")
@@ -246,17 +249,6 @@ def _explained(ledger: Ledger, meter: str, conflict: ConflictError, where: str) 
         Option("replace"),
         " if this file corrects them",
     )
-
-
-def _batches(file: SamplesFile) -> Iterator[list[SampleBlock]]:
-    batch: list[SampleBlock] = []
-    for block in file:
-        batch.append(block)
-        if sum(len(part.time) for part in batch) >= _ROWS_AT_ONCE:
-            yield batch
-            batch = []
-    if batch:
-        yield batch
 
 
 def _usual_interval(block: SampleBlock, poll_interval: float, notes: list[str]) -> float:

@@ -191,10 +191,10 @@ def _relayered(unit: WorkUnit, done: Reworked) -> tuple[Reworked, NDArray[np.int
     layers, checked, removed = unit.relayering or Relayering({})
     incoming = done.samples[:0] if unit.incoming is None else unit.incoming
     on_record = len(done.samples) + len(done.covered)
-    pool, came = (
-        joined_copy([done.samples, done.covered, incoming]),
-        np.arange(on_record + len(incoming)),
-    )
+    # Only an edit would change the incoming readings, which are still to be counted.
+    is_all = not (on_record or unit.edits) and incoming.flags.writeable
+    pool = incoming if is_all else joined_copy([done.samples, done.covered, incoming])
+    came = np.arange(len(pool))
     time, source = pool["time"], pool["source"]
     if not (time[1:] > time[:-1]).all():
         came = np.lexsort((source, time))

@@ -57,7 +57,8 @@ def test_volumes_equal_the_stores_after_influxdb_was_stopped_in_mid_run(tmp_path
             wait_until(lambda: load_status(store).points_written > 20)
             influx.stop()
             wait_until(lambda: alarm_states(site, "influx-lag") == ["unacknowledged"])
-            assert "cannot reach" in run_json("influx", "status", site)["problem"]
+            # A write that meets the server as it shuts down gets a 500, until the next attempt.
+            wait_until(lambda: "cannot reach" in run_json("influx", "status", site)["problem"])
             influx.start()
             wait_until(lambda: alarm_states(site, "influx-lag") == ["returned-unacknowledged"])
             run("influx", "refill", site)  # beside the service

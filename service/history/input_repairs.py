@@ -13,10 +13,10 @@ from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.storage.database.changes import note_timeline_change
 from gasledger.storage.database.entries import NewPart, add_entry
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.store import now
 from gasledger.storage.samples.input_edits import EditMode, input_edits
 from gasledger.storage.samples.journal import kept_from
-from gasledger.storage.timeline.settings import settings_by_id, settings_spans
+from gasledger.storage.timeline.settings import specs_within
 
 SUSPECT = Flag.INPUT_OUT_OF_RANGE | Flag.DP_ABOVE_RANGE | Flag.NO_SOLUTION
 _HUMIDITY_RANGE = (0.0, 1.0)  # a share, or kg/m³
@@ -91,12 +91,6 @@ def require_correctable(ledger: Ledger, meter: str, start: int) -> None:
 
 def span_in_words(ledger: Ledger, start: int, end: int) -> dict[str, str]:
     return {"from": ledger.site.local_time(start), "to": ledger.site.local_time(end)}
-
-
-def specs_within(store: Store, meter: str, start: int, end: int) -> list[MeterSpec]:
-    return [
-        settings_by_id(store, s.settings).spec for s in settings_spans(store, meter, start, end)
-    ]
 
 
 def dimension_of(meter: str, name: str, specs: list[MeterSpec]) -> Dimension:

@@ -26,9 +26,8 @@ from gasledger.storage.timeline import setting_keys
 from gasledger.storage.timeline import settings as record
 from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.timeline.meter_records import departing_meters
-from gasledger.storage.timeline.settings import KeyChange, Settings
+from gasledger.storage.timeline.settings import KeyChange, Settings, specs_within
 
-from .input_repairs import specs_within
 from .plausibility import calorific_doubt
 
 _STANDARD_CONDITIONS = "site.standard_conditions."

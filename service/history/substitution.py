@@ -21,14 +21,14 @@ from gasledger.storage.database.store import Store, now
 from gasledger.storage.reading.volume_notes import volume_notes
 from gasledger.storage.samples.records import runs
 from gasledger.storage.timeline.gas_in_force import gas_at
-from gasledger.storage.timeline.settings import settings_by_id, settings_spans
+from gasledger.storage.timeline.settings import settings_by_id, settings_spans, specs_within
 from gasledger.storage.timeline.timeline import load_calendar
 from gasledger.storage.totals.booking import book_journal
 from gasledger.storage.totals.books import archived_hours, stored_totals
 from gasledger.storage.totals.comparing import touching
 from gasledger.storage.totals.substitutes import substitutes_in_force
 
-from .input_repairs import require_correctable, span_in_words, specs_within
+from .input_repairs import require_correctable, span_in_words
 
 SubstituteMethod = Literal["volume", "estimate", "device", "like"]
 LONGEST_SPAN = 366 * DAY

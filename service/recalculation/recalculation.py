@@ -17,7 +17,7 @@ from gasledger.storage.samples import journal
 from gasledger.storage.samples.layers import import_layers
 from gasledger.storage.samples.records import Samples
 from gasledger.storage.samples.tallies import DayTally, add_polled, summed
-from gasledger.storage.timeline.settings import settings_by_id, settings_spans
+from gasledger.storage.timeline.settings import specs_within
 from gasledger.storage.timeline.timeline import load_calendar
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.booking import book_journal, unbooked
@@ -207,8 +207,7 @@ class Recalculation:
 
     def _smoothing_reach(self, start: int, end: int) -> int:
         """Smoothing carries a change into the samples after it."""
-        spans = settings_spans(self._store, self._meter, start, end + REACH)
-        specs = [settings_by_id(self._store, span.settings).spec for span in spans]
+        specs = specs_within(self._store, self._meter, start, end + REACH)
         return REACH * any(spec.instruments.smoothing for spec in specs)
 
     def _include(self, start: int, end: int) -> None:

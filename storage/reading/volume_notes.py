@@ -7,12 +7,12 @@ from gasledger.storage.database.store import Store
 from gasledger.storage.samples.journal import meter_numbers
 from gasledger.storage.samples.set_aside import aside_stretches
 from gasledger.storage.timeline.gas_entries import held_analyses, meters_with_held
-from gasledger.storage.timeline.settings import settings_by_id, settings_spans
+from gasledger.storage.timeline.settings import specs_within
 from gasledger.storage.timeline.timeline import load_calendar, next_analysis_time
 from gasledger.storage.totals import revisions
 from gasledger.storage.totals.groups import Groups
 
-UNLIKE_CONDITIONS = (
+_UNLIKE_CONDITIONS = (
     "The members' volumes are not all at the same standard conditions, and are added as they are; "
     "see 'gasledger entries'."
 )
@@ -36,18 +36,14 @@ def volume_notes(site: Site, store: Store, meter: str | None, start: int, end: i
             f"Readings of {len(aside)} meter(s) are set aside, and are in no total; see "
             "'gasledger clock list'."
         )
-    if meter in groups.names() and have_unlike_conditions(store, members, start, end):
-        notes.append(UNLIKE_CONDITIONS)
+    if meter in groups.names() and _have_unlike_conditions(store, members, start, end):
+        notes.append(_UNLIKE_CONDITIONS)
     return notes
 
 
-def have_unlike_conditions(store: Store, meters: Iterable[str], start: int, end: int) -> bool:
-    spans = [settings_spans(store, meter, start, end) for meter in meters]
-    used = {
-        frozenset(settings_by_id(store, s.settings).spec.reference for s in own)
-        for own in spans
-        if own
-    }
+def _have_unlike_conditions(store: Store, meters: Iterable[str], start: int, end: int) -> bool:
+    specs = [specs_within(store, meter, start, end) for meter in meters]
+    used = {frozenset(spec.reference for spec in own) for own in specs if own}
     return len(used) > 1
 
 

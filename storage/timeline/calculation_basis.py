@@ -120,10 +120,6 @@ def bases_by_id(store: Store, ids: Iterable[int]) -> list[dict[str, Any]]:
     return [dict(row) for row in store.rows(sql, json.dumps(list(ids)))]
 
 
-def bases_of_meter(store: Store, meter: str) -> list[dict[str, Any]]:
-    return [dict(row) for row in store.rows("SELECT * FROM bases WHERE meter = ?", meter)]
-
-
 def factors_of_meter(store: Store, meter: str) -> Factors:
     return _factors(store, "meter = ?", meter)
 

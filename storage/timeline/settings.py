@@ -205,3 +205,9 @@ def _laid_over_each_other(layers: list[Mapping[str, Any]]) -> Settings:
     _, factor = reference_factors(settings.composition, spec.gas, stated_at, spec.reference)
     gas = replace(spec.gas, measured_calorific_value=stated * factor)
     return replace(settings, spec=replace(spec, gas=gas))
+
+
+def specs_within(store: Store, meter: str, start: int, end: int) -> list[MeterSpec]:
+    return [
+        settings_by_id(store, s.settings).spec for s in settings_spans(store, meter, start, end)
+    ]

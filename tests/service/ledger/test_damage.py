@@ -1,12 +1,10 @@
-from datetime import datetime
-
 import pytest
 
 from gasledger.config.site import load_site
 from gasledger.service.jobs.bookkeeper import Bookkeeper
 from support.command import invoke, refusal, run, run_json
 from support.influx.server import InfluxServer
-from support.ledger.days import at, by_hand, edit, import_day, month, near, poll, site_of
+from support.ledger.days import MARCH_2, at, by_hand, edit, import_day, month, near, poll, site_of
 from support.sites import (
     METER,
     alarm_states,
@@ -17,8 +15,6 @@ from support.sites import (
     volumes,
     write_site,
 )
-
-MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 
 
 def flip_a_bit(site, meter, table="chunks"):

@@ -10,6 +10,7 @@ from support.command import refusal, run, run_json
 from support.ledger.days import (
     DAY_M3,
     HALF_FLOW,
+    MARCH_2,
     at,
     edit,
     figures,
@@ -30,8 +31,6 @@ from support.sites import (
     write_samples,
     write_site,
 )
-
-MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 
 
 def refused_import(site, lines, *options, header="time,dp_kpa,pressure_mpa,temperature_c"):

@@ -1,5 +1,4 @@
 import shlex
-from datetime import datetime
 
 import pytest
 
@@ -10,6 +9,7 @@ from support.field_service import gas_of_day
 from support.ledger.days import (
     DAY_M3,
     LARGE_BORE,
+    MARCH_2,
     at,
     by_hand,
     edit,
@@ -34,7 +34,6 @@ from support.sites import (
     write_site,
 )
 
-MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 GAUGE = {"m.inputs.pressure.kind": "gauge", "m.inputs.pressure.atmospheric_pressure": "1 bar"}
 
 

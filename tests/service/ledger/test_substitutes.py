@@ -1,5 +1,3 @@
-from datetime import datetime
-
 from gasledger.collector.readings import ArchiveRecord
 from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.live.recorder import store_archive
@@ -8,6 +6,7 @@ from support.influx.server import InfluxServer
 from support.ledger.days import (
     DAY_M3,
     HALF_FLOW,
+    MARCH_2,
     at,
     edit,
     import_day,
@@ -27,7 +26,6 @@ from support.sites import (
     write_site,
 )
 
-MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 HOUR = 3_600_000
 
 

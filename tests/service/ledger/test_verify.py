@@ -1,5 +1,4 @@
 import json
-from datetime import datetime
 
 import pytest
 
@@ -11,6 +10,7 @@ from gasledger.storage.samples.journal import delete_chunks, insert_chunks
 from gasledger.storage.samples.tallies import enter_polls
 from support.command import invoke, run, run_json
 from support.ledger.days import (
+    MARCH_2,
     at,
     by_hand,
     edit,
@@ -26,7 +26,6 @@ from support.sites import (
 )
 from support.station import stored_samples
 
-MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 DAY = 86_400_000
 MARCH_3_UTC = MARCH_2 - MARCH_2 % DAY + DAY
 

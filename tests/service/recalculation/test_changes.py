@@ -1,4 +1,3 @@
-from datetime import datetime
 from functools import partial
 
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
@@ -8,7 +7,7 @@ from gasledger.service.recalculation import recalculation
 from gasledger.storage.database import sqlite
 from gasledger.storage.database.store import Store
 from support.command import run, run_json
-from support.ledger.days import at, import_day, month, near, poll
+from support.ledger.days import MARCH_2, at, import_day, month, near, poll
 from support.sites import (
     METER,
     analyses_file,
@@ -19,7 +18,6 @@ from support.sites import (
     write_site,
 )
 
-MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 DAY = 86_400_000
 
 

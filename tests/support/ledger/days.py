@@ -1,6 +1,7 @@
 """Short histories for the tests of corrections: steady gas days at the certified flows."""
 
 import copy
+from datetime import datetime
 
 import apsw
 import pytest
@@ -25,6 +26,9 @@ def near(expected, share=CERTIFIED):
 def at(day, clock="07:00"):
     """A time in March 2026, before the clocks change."""
     return f"2026-03-{day:02}T{clock}+02:00"
+
+
+MARCH_2 = round(datetime.fromisoformat(at(2)).timestamp() * 1000)
 
 
 def import_day(site, day, *options, days=1, values="25,0.7,10", meter=METER, step=60):

@@ -55,6 +55,8 @@ class BookkeeperProcess:
 
     def stop(self) -> None:
         with self._turn:
+            if self._stopped:
+                return
             self.revive()
             self._stopped = True
             if life := self._life:

@@ -96,6 +96,9 @@ class Service:
 
     async def close(self) -> None:
         await self._on_worker(self._store_the_rest)
+        # The bookkeeper writes to the audit log too, and the stop must be the last line.
+        await asyncio.to_thread(self._bookkeeper.stop)
+        await self._on_worker(_close_books)
         self._worker.shutdown()
 
     def _on_worker(self, work: Callable[[Ledger], T]) -> Awaitable[T]:
@@ -133,8 +136,6 @@ class Service:
         with ledger.store.writing():
             note_time(ledger.store)
             self._write_link_health(ledger)
-            ledger.store.set_fact(SERVED_FILE, "")
-            audit.record(ledger.store, SERVICE, "calculation-stopped", ledger.site.name)
 
     async def _record_link_health(self) -> None:
         await self._on_worker(self._write_link_health)
@@ -218,6 +219,12 @@ def _open_books(ledger: Ledger) -> None:
         store.set_fact(SERVED_FILE, str(ledger.site.path.resolve()))
         downloads.own_up_to_interrupted(ledger)
         set_site_alarm(ledger, "site-file-invalid", None)
+
+
+def _close_books(ledger: Ledger) -> None:
+    with ledger.store.writing():
+        ledger.store.set_fact(SERVED_FILE, "")
+        audit.record(ledger.store, SERVICE, "calculation-stopped", ledger.site.name)
 
 
 async def _every(seconds: float, job: Callable[[], Awaitable[None]], first: float) -> None:

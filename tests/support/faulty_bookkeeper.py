@@ -15,3 +15,13 @@ def replace_apscheduler(monkeypatch, folder, code):
     file.write_text(code)
     monkeypatch.setenv("PYTHONPATH", str(file.parent), prepend=os.pathsep)
     return file
+
+
+def run_before_apscheduler(monkeypatch, folder, code):
+    step_aside = """
+import os, sys
+sys.path.remove(os.path.dirname(__file__))
+del sys.modules["apscheduler"]
+import apscheduler
+"""
+    replace_apscheduler(monkeypatch, folder, code + step_aside)

@@ -10,8 +10,8 @@ from gasledger.config.site import load_site
 from gasledger.service.live import bookkeeper_process
 from gasledger.service.live.bookkeeper_process import BookkeeperProcess
 from gasledger.storage.database.store import Store
-from support.command import process, wait_until
-from support.faulty_bookkeeper import BROKEN, CAUSE, replace_apscheduler
+from support.command import process, run_json, wait_until
+from support.faulty_bookkeeper import BROKEN, CAUSE, replace_apscheduler, run_before_apscheduler
 from support.sites import assert_sound
 from support.station import Station, station_site, stored_samples
 
@@ -104,3 +104,18 @@ def test_a_process_that_cannot_be_started_is_a_death_like_another(site, monkeypa
     bookkeeper.tell(load_site(site))
     bookkeeper.stop()
     assert "could not be started" in bookkeeper.failure
+
+
+def test_the_stop_is_on_record_only_after_the_bookkeepers_last_work(site, monkeypatch):
+    # Stands in for a bookkeeper that starts so late that it enters old polls while it finishes.
+    last_work = f"""
+import atexit, pathlib
+from gasledger.storage.database import audit, store
+folder = pathlib.Path({str(site.parent / "data")!r})
+atexit.register(lambda: audit.record(store.Store(folder), "test", "polls-entered", "site"))
+"""
+    run_before_apscheduler(monkeypatch, site.parent, last_work)
+    with process("run", site, "--port", 0, "--duration", "0.1s") as running:
+        assert running.wait() == 0
+    actions = [line["action"] for line in run_json("audit", site)]
+    assert actions[-2:] == ["polls-entered", "calculation-stopped"]

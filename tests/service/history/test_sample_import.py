@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from gasledger.service.history import sample_import
+from gasledger.collector.files.tables import samples as samples_file
 from support.command import refusal, run, run_json
 from support.sites import (
     CERTIFIED,
@@ -118,7 +118,7 @@ def test_a_repeat_or_a_reimported_export_changes_nothing(site):
     [("2026-03-02T05:00:10Z,24,0.7,10", "other values"), ("yesterday,25,0.7,10", "yesterday")],
 )
 def test_a_bad_last_line_leaves_nothing_behind(site, monkeypatch, last_line, words):
-    monkeypatch.setattr(sample_import, "_ROWS_OF_A_LONG_FILE", 100)
+    monkeypatch.setattr(samples_file, "BLOCK_ROWS", 20_000)
     file = write_samples(site.with_name("s.csv"), [*sample_lines(START, 150_000, 1), last_line])
     message = refusal("import", "samples", site, "--meter", METER, file)
     assert "s.csv, line 150003" in message and words in message

@@ -150,6 +150,20 @@ def test_a_flow_that_became_unknown_does_not_linger(influx, database, site_for):
     assert influx.differences(load_site(site)) == []
 
 
+def test_emptying_one_series_does_not_hide_the_others(influx, database, site_for):
+    site = site_for(influx, site=two_meters())
+    meters = (METER, "twin")
+    for meter in meters:
+        import_lines(site, sample_lines(START, 60), meter=meter)
+    sync(site)
+    # Each of these empties its meter's series, which is then written again.
+    for meter in meters:
+        span = ("--from", START, "--to", "2026-03-03", "--reason", "stuck")
+        run("edit", site, "--meter", meter, "--input", "dp", "--discard", *span)
+        sync(site)
+        assert influx.differences(load_site(site)) == []
+
+
 def test_groups_follow_their_members_and_their_definition(influx, database, site_for):
     def balance():
         return column(influx, database, "volume_m3", "group_totals", "period = 'gas-day'")

@@ -73,6 +73,12 @@ KINDS: dict[str, AlarmKind] = {
         "Volume is booked from a value that nobody is measuring.",
         "Release the input once its transmitter works again.",
     ),
+    "hold-misdated": AlarmKind(
+        "high",
+        0,
+        "The polls get the held value at another time than was meant.",
+        "Put the clock right. If the alarm stays, release the input, and hold it anew if need be.",
+    ),
     "settings-differ": AlarmKind(
         "high",
         0,

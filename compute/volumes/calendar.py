@@ -69,6 +69,14 @@ class Calendar:
     def month(self, name: str) -> tuple[int, int]:
         return _month(self, name)
 
+    def without_a_lost_date(self, new: DayRule) -> DayRule:
+        """An earlier start that has passed already waits a day, or its date would have no day."""
+        moment = new.valid_from
+        coming = Calendar((*(rule for rule in self.rules if rule.valid_from < moment), new))
+        old_end, new_end = (int(c.days(np.array([moment]))[1][0]) for c in (self, coming))
+        is_lost = (coming.date_of(new_end) - coming.date_of(moment)).days > 1
+        return new._replace(valid_from=old_end + 1) if is_lost else new
+
 
 @lru_cache(maxsize=1024)
 def _month_of(calendar: Calendar, moment: int) -> str:

@@ -9,7 +9,7 @@ from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.collector.readings import DeviceAnalysis
 from gasledger.compute.gas.second_opinion import compare_models
 from gasledger.compute.refit.drift import Drift
-from gasledger.config.errors import InputError, Option
+from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.meter.gas import GasSection
 from gasledger.service.alarm_actions import is_active, set_alarm
 from gasledger.service.calculations.gases import checked_for, sum_notes
@@ -24,17 +24,21 @@ from gasledger.storage.database.store import now
 from gasledger.storage.events.tasks import add_task, finish_task
 from gasledger.storage.samples.journal import kept_from
 from gasledger.storage.timeline import coefficient_sets, timeline
-from gasledger.storage.timeline.gas_entries import NewAnalysis, enter_analyses, held_analyses
+from gasledger.storage.timeline.gas_entries import (
+    NewAnalysis,
+    enter_analyses,
+    held_analyses,
+    withdrawn_analyses,
+)
 from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.timeline.timeline import Analysis
 
 from .corrections import follow_timeline
-from .plausibility import doubt_about, show_held
+from .plausibility import MOST_NAMED, doubt_about, notes_on_following, show_held
 from .setting_corrections import notes_on_other_settings
 
 # Older analyses of a long file are left to the service, so that an import stays quick.
 _MOST_CHECKED_AT_ONCE = 200
-_MOST_HELD_NAMED = 20
 
 
 @dataclass
@@ -173,11 +177,17 @@ def _sorted_out(
 ) -> list[NewAnalysis]:
     store, news, taken = ledger.store, [], None
     waiting = {held.analysis.time: held.analysis for held in held_analyses(store, meter)}
+    rejected = {} if may_replace else withdrawn_analyses(store, meter)
     for where, new in rows:
         old = next(iter(timeline.analyses(store, meter, new.time, new.time + 1)), None)
         if old and _same(old, new):
             result.repeated += 1
             news.append(NewAnalysis(new, repeats=True))
+            continue
+        # A laboratory's next file may well repeat every row of its last.
+        if any(_same(each, new) for each in rejected.get(new.time, ())):
+            said = f"{where} was withdrawn, and stays so; to take it all the same, add "
+            result.notes.append(Message(said, Option("replace"), "."))
             continue
         if old and not may_replace:
             raise InputError(
@@ -187,7 +197,7 @@ def _sorted_out(
             )
         if doubt := limits and doubt_about(store, meter, limits, new, taken):
             result.held += 1
-            if result.held <= _MOST_HELD_NAMED:
+            if result.held <= MOST_NAMED:
                 result.notes.append(f"{where} is held, and not in force: {doubt}.")
             if not (new.time in waiting and _same(waiting[new.time], new)):
                 news.append(NewAnalysis(new, doubt))
@@ -217,6 +227,7 @@ def _follow(
         end = timeline.next_analysis_time(store, meter, times[-1])
         result.correction = change.follow_or_wait(meter, times[0], end, defer)
         result.notes += notes_on_other_settings(change.ledger, meter, times[0], end)
+        result.notes += notes_on_following(change.ledger, meter, times)
         review_drift(change, meter, times, result)
     elif news[0].analysis.time < (kept := kept_from(store, meter)):
         result.correction = Correction(Difference(meter, None, [], [], kept))

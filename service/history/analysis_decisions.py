@@ -13,7 +13,7 @@ from gasledger.storage.timeline.gas_entries import decide_on_analyses, held_anal
 from gasledger.storage.timeline.timeline import Analysis
 
 from .analyses import review_drift
-from .plausibility import doubt_about, show_held
+from .plausibility import doubt_about, notes_on_following, show_held
 
 _SECOND = 1000  # listings show whole seconds
 
@@ -67,10 +67,7 @@ def accept_held(
         who = terms.actor, terms.reason
         made = decide_on_analyses(store, by_meter, "analysis-accepted", *who, detail)
         return [
-            replace(
-                _followed(change, meter, own, made),
-                notes=[f"'{meter}': {len(own)} analysis(es) put in force."],
-            )
+            _followed(change, meter, own, made, f"'{meter}': {len(own)} analysis(es) put in force.")
             for meter, own in times.items()
         ]
 
@@ -90,7 +87,7 @@ def _accepted(
     return chosen
 
 
-def _followed(change: Change, meter: str, times: list[int], entry: int) -> Correction:
+def _followed(change: Change, meter: str, times: list[int], entry: int, *said: str) -> Correction:
     show_held(change.ledger, meter)
     settle(change.ledger, "analysis-held", meter, change.terms.actor)
     correction = Correction()
@@ -98,4 +95,5 @@ def _followed(change: Change, meter: str, times: list[int], entry: int) -> Corre
         end = timeline.next_analysis_time(change.store, meter, times[-1])
         correction = change.follow_or_wait(meter, times[0], end)
         review_drift(change, meter, times)
-    return replace(correction, entry=change.made(entry))
+    notes = [*said, *notes_on_following(change.ledger, meter, times)]
+    return replace(correction, entry=change.made(entry), notes=notes)

@@ -13,7 +13,7 @@ from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.gas_entries import enter_calorific_value
 from gasledger.storage.totals import revisions
 
-from .setting_corrections import apply_site_file, notes_on_other_settings
+from .setting_corrections import apply_site_file, notes_on_other_settings, span_reached
 from .source_changes import notes_on_sources
 
 
@@ -54,7 +54,7 @@ def recalculate_meters(
         corrections = []
         for meter in meters:
             done = apply_site_file(change, meter, start, end) if apply_settings else Correction()
-            span, inputs = (start, end), apply_settings
+            span, inputs = span_reached(ledger, meter, start, end, done.settings), apply_settings
             difference = change.recalculate(meter, span, engine=chosen, other_inputs=inputs)
             settle(ledger, "recalculation-due", meter, terms.actor)
             notes = done.notes + notes_on_sources(ledger, meter, start, end)

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+from gasledger.compute.volumes.calendar import MINUTE
 from gasledger.config.errors import InputError, Option
 from gasledger.service.alarm_actions import set_site_alarm
 from gasledger.service.known_meters import require_meter
@@ -9,7 +10,8 @@ from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.service.recalculation.work_units import Relayering
 from gasledger.storage.database import audit, clock
-from gasledger.storage.database.entries import NewPart, add_entry, newest_entry
+from gasledger.storage.database.entries import EntryKind, NewPart, add_entry, newest_entry, parts_of
+from gasledger.storage.reading.entry_lists import entry_in_words
 from gasledger.storage.samples import journal
 from gasledger.storage.samples import set_aside as aside
 from gasledger.storage.samples.input_edits import readings_within
@@ -19,6 +21,8 @@ from gasledger.storage.totals.booking import book_journal
 
 from .import_entries import enter_import
 from .input_repairs import require_correctable, span_in_words
+
+_AROUND = 5 * MINUTE  # a service takes up the site file before its first poll
 
 
 def trust_clock(ledger: Ledger, actor: str) -> None:
@@ -55,6 +59,7 @@ def retime(
             if counts.added:
                 aside.settle_aside(store, name, start, end, newest_entry(store), newest)
             notes = [f"'{name}': {counts.added:,} reading(s) booked."]
+            notes += _notes_on_entries_left(ledger, name, start, end, shift)
             corrections.append(Correction(difference, entry=entry, notes=notes))
         return corrections
 
@@ -124,6 +129,25 @@ def take_out(
         return corrections
 
     return carry_out(ledger, meters, terms, steps)
+
+
+def _notes_on_entries_left(
+    ledger: Ledger, meter: str, start: int, end: int, shift: int
+) -> list[str]:
+    """Entries keep their dates, so those made under the wrong clock miss the readings meant."""
+    when, notes = ledger.site.local_time, []
+    kinds: tuple[EntryKind, ...] = ("hold", "release", "settings", "analyses")
+    for part in parts_of(ledger.store, meter, *kinds):
+        from_then_on = part.start >= part.time - _AROUND
+        # Under a clock that is behind, the true time had entries of its own at these dates.
+        under_this_clock = shift < 0 or part.start > part.time + clock.SLACK
+        if start - _AROUND <= part.time < end + _AROUND and from_then_on and under_this_clock:
+            notes.append(
+                f"'{meter}': entry {part.entry} ({part.kind} {entry_in_words(part)}".rstrip()
+                + f") was truly made at {when(part.time + shift)}, but the readings follow it from "
+                f"{when(part.start)}. Correct the time between with 'gasledger edit'."
+            )
+    return notes if shift else []
 
 
 def _with_readings(

@@ -1,19 +1,25 @@
 """Whether an analysis can be believed without someone looking at it."""
 
+from bisect import bisect_left
+from collections.abc import Collection
+
 from gasledger.compute.gas.calorific import calorific_values
 from gasledger.compute.gas.composition import Composition
 from gasledger.compute.spec import MeterSpec
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError
 from gasledger.config.meter.gas import GasSection
 from gasledger.service.alarm_actions import set_alarm
+from gasledger.service.known_meters import known_meter
 from gasledger.service.ledger import Ledger
 from gasledger.storage.database.store import Store
 from gasledger.storage.timeline.gas_entries import held_analyses
 from gasledger.storage.timeline.settings import settings_at
-from gasledger.storage.timeline.timeline import Analysis, analysis_at
+from gasledger.storage.timeline.timeline import Analysis, analyses, analysis_at, next_analysis_time
 
 # The site file's gas is often only a design figure, so the first analysis has more room.
 _FIRST_ANALYSIS = 4 / 3
+MOST_NAMED = 20
 
 
 def doubt_about(
@@ -56,6 +62,34 @@ def calorific_doubt(
         f"{gross / 1e6:.2f} MJ/m3 at {spec.reference.temperature - 273.15:.4g} degC; "
         "check the unit and the reference conditions"
     )
+
+
+def notes_on_following(ledger: Ledger, meter: str, changed: Collection[int]) -> list[str]:
+    """An analysis is judged once, when it comes. This says if it would now be judged otherwise.
+
+    `changed` are the times of analyses that have since come into force or gone.
+    """
+    store, notes = ledger.store, list[str]()
+    if not changed:
+        return notes
+    start = min(changed) + 1
+    end = min(next_analysis_time(store, meter, max(changed)) + 1, FOREVER)
+    times = sorted(changed)
+    in_force = analyses(store, meter, start, end)
+    held = [each.analysis for each in held_analyses(store, meter, start, end)]
+    edges = [BEGINNING, *(analysis.time for analysis in in_force)]
+    for is_held, analysis in [*((False, a) for a in in_force), *((True, a) for a in held)]:
+        previous = edges[bisect_left(edges, analysis.time) - 1]
+        place = bisect_left(times, analysis.time)
+        if times[place - 1] < previous or times[place : place + 1] == [analysis.time]:
+            continue
+        doubt = doubt_about(store, meter, known_meter(ledger, meter).gas, analysis)
+        said = f"'{meter}': the analysis of {ledger.site.local_time(analysis.time)}"
+        if is_held and not doubt:
+            notes.append(f"{said} is plausible now, but held until you run 'gasledger accept'.")
+        elif doubt and not is_held:
+            notes.append(f"{said} stays in force, though {doubt}.")
+    return notes[:MOST_NAMED]
 
 
 def show_held(ledger: Ledger, meter: str) -> None:

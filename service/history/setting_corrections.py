@@ -1,6 +1,5 @@
 """Correcting past settings: one key over a span, or all to what the site file has now."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,11 +9,12 @@ import yaml
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.meter.meter import Meter
+from gasledger.config.meter.written_back import meter_section, standard_conditions_section
 from gasledger.config.parsing.yaml_file import checked_section
 from gasledger.config.site import Site, StandardConditions
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.dating import present_moment
-from gasledger.service.known_meters import known_meter, written_meter
+from gasledger.service.known_meters import known_meter, require_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.storage.database.clock import view_clock
@@ -25,12 +25,14 @@ from gasledger.storage.samples.journal import chunk_extent
 from gasledger.storage.timeline import setting_keys
 from gasledger.storage.timeline import settings as record
 from gasledger.storage.timeline.gas_in_force import gas_at
+from gasledger.storage.timeline.given_pressures import end_of_given_pressures
 from gasledger.storage.timeline.meter_records import departing_meters
-from gasledger.storage.timeline.settings import KeyChange, Settings, specs_within
+from gasledger.storage.timeline.settings import KeyChange, Settings
 
 from .plausibility import calorific_doubt
 
 _STANDARD_CONDITIONS = "site.standard_conditions."
+_ADDITIONS = "design.added_uncertainty."
 
 
 def current_settings(ledger: Ledger, meter: str) -> Settings:
@@ -43,18 +45,22 @@ def correct_settings(
     ledger: Ledger, meter: str, start: int, end: int, written: Mapping[str, str], terms: Terms
 ) -> Correction:
     """`written` has values as in the site file, by their dotted keys. No other key changes."""
-    keys = list(dict.fromkeys(_key_of(key) for key in written))
-    settings, notes = _with_values(ledger, meter, written), list[str]()
-    if "gas.calorific_value" in keys:
-        settings, notes = _at_its_own_conditions(ledger, meter, start, end, settings, written)
-    part = record.settings_part(meter, start, end, settings, keys)
+    require_meter(ledger, meter)
 
     def steps(change: Change) -> Correction:
+        part, settings = _part_with(ledger, meter, start, end, written)
         done = _enter(change, part, "setting-corrected")
         if done is None:
             raise InputError(f"'{meter}' has that setting over this span already; nothing changed")
-        difference = change.recalculate(meter, (start, end), other_inputs=True)
-        return replace(done, difference=difference, notes=done.notes + notes)
+        span = span_reached(ledger, meter, start, end, done.settings)
+        difference = change.recalculate(meter, span, other_inputs=True)
+        stated, notes = settings.spec.gas.measured_calorific_value, done.notes
+        if stated and "gas.calorific_value" in written:
+            limit = known_meter(ledger, meter).gas.max_calorific_difference
+            _, gas = gas_at(ledger.store, meter, start)
+            if doubt := calorific_doubt(stated, gas, settings.spec, limit):
+                notes = [*notes, f"Warning for '{meter}': {doubt}."]
+        return replace(done, difference=difference, notes=notes)
 
     return carry_out(ledger, [meter], terms, steps)
 
@@ -63,6 +69,15 @@ def apply_site_file(change: Change, meter: str, start: int, end: int) -> Correct
     """Only the entry; the caller recalculates."""
     part = record.settings_part(meter, start, end, current_settings(change.ledger, meter))
     return _enter(change, part, "settings-backdated") or Correction()
+
+
+def span_reached(
+    ledger: Ledger, meter: str, start: int, end: int, changes: list[dict[str, Any]]
+) -> tuple[int, int]:
+    """What must be recalculated after these changes over a span."""
+    if any(each["key"] == "inputs.pressure.atmospheric_pressure" for each in changes):
+        end = end_of_given_pressures(ledger.store, meter, start, end)
+    return start, end
 
 
 def keys_unlike_the_file(ledger: Ledger, meter: str, start: int, end: int) -> list[str]:
@@ -96,8 +111,8 @@ def notes_on_other_settings(ledger: Ledger, meter: str, start: int, end: int) ->
 
 def show_departures(ledger: Ledger) -> None:
     """The alarm for meters whose polls are not calculated by what the site file says."""
-    store, clock = ledger.store, view_clock(ledger.store)
-    from_file = departing_meters(store, clock.latest if clock.doubtful else clock.now)
+    store = ledger.store
+    from_file = departing_meters(store, view_clock(store).believed)
     alarmed = {a.subject for a in open_alarms(store) if a.kind == "settings-differ" and a.active}
     for meter in from_file.keys() | alarmed:
         message = None
@@ -159,21 +174,21 @@ def _enter(change: Change, part: NewPart, action: str) -> Correction | None:
     return Correction(entry=change.made(entry), notes=notes, settings=changes)
 
 
-def _at_its_own_conditions(
-    ledger: Ledger, meter: str, start: int, end: int, new: Settings, written: Mapping[str, str]
-) -> tuple[Settings, list[str]]:
-    """A calorific value is stated at the standard conditions of its span, not at today's."""
-    store = ledger.store
-    named = [key.rpartition(".")[2] for key in written if key.startswith(_STANDARD_CONDITIONS)]
-    given = {name: getattr(new.spec.reference, name) for name in named}
-    references = {replace(s.reference, **given) for s in specs_within(store, meter, start, end)}
-    if len(references) > 1:
-        raise InputError("the standard conditions change within this span; correct each part apart")
-    spec, doubt = replace(new.spec, reference=references.pop()), None
-    if stated := spec.gas.measured_calorific_value:
-        limit = known_meter(ledger, meter).gas.max_calorific_difference
-        doubt = calorific_doubt(stated, gas_at(store, meter, start)[1], spec, limit)
-    return replace(new, spec=spec), [f"Warning for '{meter}': {doubt}."] if doubt else []
+def _part_with(
+    ledger: Ledger, meter: str, start: int, end: int, written: Mapping[str, str]
+) -> tuple[NewPart, Settings]:
+    """The values are read beside the other settings of their own time, not beside today's."""
+    store, keys = ledger.store, list(dict.fromkeys(_key_of(key) for key in written))
+    found: list[tuple[NewPart, Settings]] = []
+    for span in record.settings_spans(store, meter, start, end):
+        settings = _with_values(ledger, meter, record.settings_by_id(store, span.settings), written)
+        found.append((record.settings_part(meter, start, end, settings, keys), settings))
+        if found[-1][0] != found[0][0]:
+            raise InputError(
+                f"what this means depends on other settings of '{meter}', and those change at "
+                f"{ledger.site.local_time(span.start)}; correct each part of the span apart"
+            )
+    return found[0]
 
 
 def _key_of(written: str) -> str:
@@ -189,11 +204,13 @@ def _key_of(written: str) -> str:
     return key
 
 
-def _with_values(ledger: Ledger, meter: str, written: Mapping[str, str]) -> Settings:
-    """The site file's own rules read the values, in the meter as it is written there."""
+def _with_values(ledger: Ledger, meter: str, old: Settings, written: Mapping[str, str]) -> Settings:
+    """The site file's own rules read the values."""
     site = ledger.site
-    section: dict[str, Any] = copy.deepcopy(written_meter(ledger, meter))
-    conditions = dict(site.written.get("site", {}).get("standard_conditions") or {})
+    section = meter_section(old.spec, old.composition, site.zone)
+    conditions = standard_conditions_section(old.spec.reference)
+    if any(key.startswith(_ADDITIONS) for key in written):
+        section["design"]["added_uncertainty"] = _additions(ledger, meter, old)
     for dotted, text in written.items():
         *parents, last = dotted.removeprefix(_STANDARD_CONDITIONS).split(".")
         place = conditions if dotted.startswith(_STANDARD_CONDITIONS) else section
@@ -206,17 +223,25 @@ def _with_values(ledger: Ledger, meter: str, written: Mapping[str, str]) -> Sett
     pressure = section["inputs"]["pressure"]
     if "inputs.pressure.atmospheric_pressure" not in written and pressure.get("kind") == "absolute":
         pressure.pop("atmospheric_pressure", None)
-    for name, entry in list(section["inputs"].items()):
-        if entry and not {key for key in entry if key != "source"}:
-            del section["inputs"][name]
-        elif entry:
-            entry.pop("source", None)
     checked, reference = (
         checked_section(section, Meter),
         checked_section(conditions, StandardConditions),
     )
     spec = checked.spec(replace(site.reference, **dict(reference)), site.zone)
     return Settings(spec, checked.gas.fractions())
+
+
+def _additions(ledger: Ledger, meter: str, old: Settings) -> dict[str, str]:
+    """Only their sum is on record, so one of them can be corrected only if the file explains it."""
+    total, design = old.spec.design.installation_uncertainty_pct, known_meter(ledger, meter).design
+    if not total:
+        return {}
+    if total != design.spec().installation_uncertainty_pct:
+        raise InputError(
+            f"'{meter}' had other additions then than the site file has; give them all at once, "
+            f"as in {_ADDITIONS[:-1]}={{thermowell: 0.2 %, eccentricity: 0.1 %}}"
+        )
+    return {name: f"{addition} %" for name, addition in design.added_uncertainty}
 
 
 def _value_of(key: str, text: str) -> Any:

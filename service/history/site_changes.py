@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, DayRule
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, Calendar, DayRule
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site, load_site
 from gasledger.service.alarm_actions import set_alarm, set_site_alarm
@@ -89,7 +89,7 @@ def ledger_for(
 def adopt_site(ledger: Ledger, actor: str, only: Sequence[str] | None = None) -> None:
     """Each key that differs from the file last adopted holds from now.
 
-    For a meter that has measured nothing yet, it holds from the beginning.
+    For a meter that has no volume yet, measured or substituted, it holds from the beginning.
     """
     site, store = ledger.site, ledger.store
     written = dict(_flatten(site.written, ""))
@@ -162,7 +162,8 @@ def _adopt_settings(
         return
     if "gas.calorific_value" in keys:
         _warn_of_calorific_value(ledger, meter, new)
-    moment, used = present_moment(store, meter), has_measured(store, meter)
+    moment = present_moment(store, meter)
+    used = has_measured(store, meter) or parts_of(store, meter, "substitute")
     start = moment if used else BEGINNING
     # Until there is anything to judge by it, the file's gas is only being filled in.
     if not (used or parts_of(store, meter, "analyses")):
@@ -201,6 +202,8 @@ def _adopt_day_rule(site: Site, store: Store) -> list[NewPart]:
         )
     elif rule[1:] == rules[-1][1:]:
         return []
+    else:
+        rule = Calendar(tuple(rules)).without_a_lost_date(rule)
     timeline.set_day_rule(store, rule)
     content = {"rules": timeline.day_rules(store)}
     return [NewPart(WHOLE_SITE, "calendar", rule.valid_from, FOREVER, content)]

@@ -25,7 +25,7 @@ from gasledger.storage.totals.closings import reopen_month
 from . import setting_corrections
 from .analyses import review_drift
 from .input_repairs import require_correctable
-from .plausibility import show_held
+from .plausibility import notes_on_following, show_held
 
 _FROM_THE_FILE = "it follows the site file; change that back instead"
 _WHY_NOT = {
@@ -143,8 +143,8 @@ def _gas(change: Change, part: EntryPart) -> Correction:
     difference = change.recalculate(meter, (part.start, end))
     show_held(change.ledger, meter)
     settle(change.ledger, "analysis-held", meter, change.terms.actor)
-    review_drift(change, meter, sorted({time for time, _ in changed}))
-    return Correction(difference)
+    review_drift(change, meter, times := sorted({time for time, _ in changed}))
+    return Correction(difference, notes=notes_on_following(change.ledger, meter, times))
 
 
 def _settings(change: Change, part: EntryPart) -> Correction:
@@ -160,6 +160,7 @@ def _settings(change: Change, part: EntryPart) -> Correction:
         notes.append(f"The site file still says otherwise, and is not followed: {', '.join(keys)}.")
     add_task(store, "drift", meter, moment)
     setting_corrections.show_departures(ledger)
+    span = setting_corrections.span_reached(ledger, meter, *span, changes)
     difference = change.recalculate(meter, span, other_inputs=True)
     return Correction(difference, notes=notes, settings=changes)
 

@@ -22,7 +22,7 @@ from gasledger.service.alarm_actions import end_expired_shelving, set_alarm, set
 from gasledger.service.history.setting_corrections import show_departures
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.bookkeeper_reports import Reporter
-from gasledger.service.live.overrides import show_long_holds
+from gasledger.service.live.overrides import show_long_holds, show_misdated_holds
 from gasledger.service.logs import log_to_stderr
 from gasledger.service.notify.notifier import Notifier
 from gasledger.service.refit import drift_watch
@@ -133,6 +133,7 @@ class Bookkeeper:
         periodic_checks.check_analysis_ages(self.ledger, self._started)
         periodic_checks.check_damage(self.ledger)
         show_long_holds(self.ledger)
+        show_misdated_holds(self.ledger)
         show_departures(self.ledger)
         periodic_checks.compare_hourly_totals(self.ledger)
 

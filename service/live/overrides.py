@@ -17,6 +17,7 @@ from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.samples.journal import last_value
 
 _LONGEST_LIMIT_S = 366 * 86400
+_MOST_NAMED = 5
 _log = logging.getLogger(__name__)
 
 
@@ -52,13 +53,15 @@ def release(ledger: Ledger, meter: str, name: str, actor: str) -> int:
     """Gives the entry."""
     store = ledger.store
     with store.writing():
-        moment = present_moment(store, meter)
+        moment = _moment_said_if_later(ledger, meter)
         if not held_inputs.remove_override(store, meter, name, moment, actor):
             dimension_of(meter, name, [ledger.site.spec(meter)])
             raise InputError(f"the {name} input of '{meter}' is live already")
         follow_timeline(ledger, meter, moment, FOREVER, actor, f"the {name} input was released")
         show_long_holds(ledger)
-        settle(ledger, "input-held", meter, actor)
+        show_misdated_holds(ledger)
+        for kind in ("input-held", "hold-misdated"):
+            settle(ledger, kind, meter, actor)
         return parts_of(store, meter, "release")[-1].entry
 
 
@@ -78,6 +81,24 @@ def show_long_holds(ledger: Ledger) -> None:
         set_alarm(ledger, "input-held", meter, " ".join(messages) or None)
 
 
+def show_misdated_holds(ledger: Ledger) -> None:
+    """The alarm for holds that the polls get at another time than the operator meant."""
+    site, store = ledger.site, ledger.store
+    said: dict[str, list[str]] = {
+        a.subject: [] for a in open_alarms(store) if a.kind == "hold-misdated"
+    }
+    for hold in held_inputs.misdated_holds(store):
+        if hold.meter in site.file.meters:
+            until = "on" if hold.end == FOREVER else f"to {site.local_time(hold.end)}"
+            said.setdefault(hold.meter, []).append(
+                f"Entry {hold.entry} holds the {hold.content['input']} from "
+                f"{site.local_time(hold.start)} {until}."
+            )
+    for meter, messages in said.items():
+        message = " ".join([*messages[-_MOST_NAMED:], "That was dated by a later clock."])
+        set_alarm(ledger, "hold-misdated", meter, message if messages else None)
+
+
 def _hold(
     ledger: Ledger, hold: held_inputs.Override, quantity: str | None, seconds: float | None
 ) -> int:
@@ -85,11 +106,7 @@ def _hold(
     if seconds is not None and not 1 <= seconds <= _LONGEST_LIMIT_S:
         raise InputError("a time limit lies between 1 s and 366 d")
     with store.writing():
-        moment = present_moment(store, meter)
-        if moment > now() + SLACK:
-            _log.warning(
-                "The clock is behind, so this holds from %s.", ledger.site.local_time(moment)
-            )
+        moment = _moment_said_if_later(ledger, meter)
         until = None if seconds is None else moment + round(1000 * seconds)
         hold = hold._replace(time=moment, until=until, reason=reason)
         if hold.mode == "calibration":
@@ -99,3 +116,10 @@ def _hold(
         entry = held_inputs.put_override(store, hold, detail)
         follow_timeline(ledger, meter, moment, FOREVER, hold.actor, reason)
     return entry
+
+
+def _moment_said_if_later(ledger: Ledger, meter: str) -> int:
+    moment = present_moment(ledger.store, meter)
+    if moment > now() + SLACK:
+        _log.warning("The clock is behind, so this holds from %s.", ledger.site.local_time(moment))
+    return moment

@@ -19,12 +19,13 @@ from gasledger.storage.database.changes import changed_meters
 from gasledger.storage.database.clock import ClockView
 from gasledger.storage.database.store import StoreBusyError, StoreError
 from gasledger.storage.events import device_logs
-from gasledger.storage.samples.input_edits import InputEdit, apply_edits, input_edits
+from gasledger.storage.samples.input_edits import InputEdit, apply_edits
 from gasledger.storage.samples.journal import JournalRole, append_to_journal, meter_numbers
 from gasledger.storage.samples.records import SAMPLE, Samples, enter_results, runs, same_readings
 from gasledger.storage.samples.set_aside import set_aside
 from gasledger.storage.timeline import timeline
 from gasledger.storage.timeline.calculation_basis import resolve_basis
+from gasledger.storage.timeline.given_pressures import edits_to_apply
 
 from .clock_watch import ClockWatch
 from .inbox import Inbox
@@ -123,7 +124,7 @@ class Pipeline:
             self._read_edits(None)
             for meter, wired in self._ledger.site.wiring.meters.items():
                 if wired.points and clock.monotonic() < deadline:
-                    self._resolve(self.numbers[meter], view.latest if view.doubtful else view.now)
+                    self._resolve(self.numbers[meter], view.believed)
 
     def _store_some(self) -> Batch:
         store, waiting, count = self._ledger.store, [], 0
@@ -177,7 +178,7 @@ class Pipeline:
         return batch
 
     def _read_edits(self, meter: str | None) -> None:
-        found = input_edits(self._ledger.store, meter)
+        found = edits_to_apply(self._ledger.store, meter)
         for name in self.numbers.keys() & (found if meter is None else [meter]):
             edits = self._edits[self.numbers[name]] = found.get(name, [])
             self._edited_until[self.numbers[name]] = max([BEGINNING, *(e.end for e in edits)])

@@ -10,10 +10,10 @@ from gasledger.compute.volumes.totals import REACH
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples import journal
 from gasledger.storage.samples.chunks import Chunk, DamagedChunkError, make_chunks, open_chunk
-from gasledger.storage.samples.input_edits import input_edits
 from gasledger.storage.samples.records import Samples, between
 from gasledger.storage.timeline import calculation_basis as bases
 from gasledger.storage.timeline.calculation_basis import Basis
+from gasledger.storage.timeline.given_pressures import edits_to_apply
 from gasledger.storage.timeline.timeline import Stretch, stretches
 from gasledger.storage.totals.booking import Unbooked
 from gasledger.storage.totals.substitutes import substitutes_in_force, substitutes_within
@@ -74,7 +74,7 @@ class Plan:
     def _made_from(self, days: list[int], spans: list[Stretch], ids: list[int]) -> Iterator[object]:
         store, meter, whole = self.store, self.meter, (spans[0].start, spans[-1].end)
         chunk_ids = journal.chunk_ids_by_day(store, meter, *whole)
-        edits = input_edits(store, meter, *whole).get(meter, [])
+        edits = edits_to_apply(store, meter, *whole).get(meter, [])
         substitutes = substitutes_in_force(store, meter, *whole)
         starts = [span.start for span in spans]
         layers = self.relayering.layers if self.relayering else {}
@@ -134,7 +134,7 @@ class Plan:
             incoming,
             others,
             self._chunks(journal.COVERED, self.unbooked and self.unbooked.covered, reach),
-            input_edits(store, meter, *reach).get(meter, []),
+            edits_to_apply(store, meter, *reach).get(meter, []),
             substitutes_within(store, meter, start, end),
             self.relayering,
             bases.older_bases(store, meter),

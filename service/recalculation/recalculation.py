@@ -299,4 +299,5 @@ class Recalculation:
             billable_energy_change_mj=billable[1] / 1e6,
             adjustments=adjustments,
             kept=f"{revision.kept:x}",
+            placing=revisions.placing_of(store, meter, revision.number),
         )

@@ -146,6 +146,9 @@ def _settings_used(site: Site, store: Store, bases: list[Figures]) -> list[Figur
 
 def _edits(site: Site, store: Store, meter: str, start: int, end: int) -> list[Figures]:
     rows = entry_rows(store, meter, ("substitute", "input-edit", "hold"), start, end)
+    for row in rows:
+        if row["kind"] == "substitute" and not start <= row["start"] < row["end"] <= end:
+            row["what"] += "; only a part falls in this month"
     return [
         row | {edge: row[edge] and _minute(site, row[edge]) for edge in ("start", "end")}
         for row in rows

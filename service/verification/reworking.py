@@ -100,9 +100,9 @@ def _of_unit(
         with_substitutes(minutes, stored, unit.factors, unit.substitutes), *span
     )
     sides = [minutes.copy(), books.stored_totals(store, "minute", meter, *span).copy()]
-    for side in sides:  # a substitute's energy follows the timeline, which these do not yet
+    for side in sides:  # a substitute follows the timeline, which these do not yet
         waiting = touching(side["start"], due)
-        side["substituted_energy"][waiting] = 0
+        side["substituted_energy"][waiting] = side["substituted_volume"][waiting] = 0
     differing = differing_starts(*sides)
     differing = differing[~touching(differing, closed_edges(store, meter, *span))]
     for time in _first_of_each_day(differing):

@@ -30,6 +30,11 @@ class ClockView(NamedTuple):
     def is_behind(self) -> bool:
         return self.latest > self.now
 
+    @property
+    def believed(self) -> int:
+        """The time by whose entries the polls are calculated."""
+        return self.latest if self.doubtful else self.now
+
 
 def view_clock(store: Store) -> ClockView:
     moment = now()

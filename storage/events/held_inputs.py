@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from gasledger.compute.volumes.calendar import FOREVER
 from gasledger.storage.database.changes import note_timeline_change
-from gasledger.storage.database.entries import NewPart, add_entry
+from gasledger.storage.database.clock import SLACK, view_clock
+from gasledger.storage.database.entries import EntryPart, NewPart, add_entry
 from gasledger.storage.database.store import Store, now
 from gasledger.storage.samples.input_edits import holds, origin_of_last_value
 
@@ -23,12 +24,12 @@ class Override(NamedTuple):
 
 
 def overrides(store: Store, meter: str | None = None) -> list[Override]:
-    """Those that are neither released nor past their time limit."""
-    moment = now()
+    """Those that are neither released nor past their time limit, or that the polls still get."""
+    moment = view_clock(store).believed
     standing = {
         (hold.meter, hold.content["input"]): hold
         for hold in holds(store, meter)
-        if hold.end > moment and "released" not in hold.content
+        if _stands(hold, moment) or hold.start <= moment < hold.end - SLACK
     }
     return [
         Override(
@@ -36,6 +37,17 @@ def overrides(store: Store, meter: str | None = None) -> list[Override]:
             *(hold.actor, hold.reason, None if hold.end == FOREVER else hold.end, hold.entry),
         )
         for key, hold in sorted(standing.items())
+    ]
+
+
+def misdated_holds(store: Store, meter: str | None = None) -> list[EntryPart]:
+    """Those that were made or released at a time that the clock has yet to reach."""
+    moment = view_clock(store).believed + SLACK
+    return [
+        hold
+        for hold in holds(store, meter)
+        if hold.start < hold.end
+        and (hold.end if "released" in hold.content else hold.start) > moment
     ]
 
 
@@ -53,10 +65,20 @@ def put_override(store: Store, override: Override, detail: Mapping[str, Any] | N
 def remove_override(
     store: Store, meter: str, name: str, time: int | None = None, actor: str = "gasledger"
 ) -> bool:
-    if not any(held.input == name for held in overrides(store, meter)):
-        return False
+    """If no hold stands, it ends those that are misdated."""
+    content: dict[str, Any] = {"input": name}
+    moment = view_clock(store).believed
+    if not any(h.content["input"] == name and _stands(h, moment) for h in holds(store, meter)):
+        misdated = [h.entry for h in misdated_holds(store, meter) if h.content["input"] == name]
+        if not misdated:
+            return False
+        content["also_ends"] = misdated
     time = now() if time is None else time
-    part = NewPart(meter, "release", time, time + 1, {"input": name})
+    part = NewPart(meter, "release", time, time + 1, content)
     add_entry(store, [part], actor, "released", "input-released", meter, part.content)
     note_timeline_change(store, meter)
     return True
+
+
+def _stands(hold: EntryPart, moment: int) -> bool:
+    return hold.end > moment and "released" not in hold.content

@@ -102,7 +102,9 @@ def revision_faults(store: Store, meter: str, lines: Sequence[AuditLine]) -> Ite
             ("billable_", billed_volume, billed_energy),
         ):
             held |= {f"{prefix}volume_change_m3": m3, f"{prefix}energy_change_mj": joules / 1e6}
-        # A line of format 1 has neither billable figures nor each month's amounts.
+        # A line of format 1 has no placing, no billable figures and not each month's amounts.
+        if "placing" in line:
+            held["placing"] = revisions.placing_of(store, meter, number)
         if any(line.get(k, line.get(k.removeprefix("billable_"))) != v for k, v in held.items()):
             yield f"revision {number} of {utc(row['time'])} is not as the audit log has it"
         sql = f"SELECT month, {', '.join(revisions.CHANGE_COLUMNS)} FROM adjustments"

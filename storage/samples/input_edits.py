@@ -39,21 +39,24 @@ class InputEdit(NamedTuple):
 
 
 def holds(store: Store, meter: str | None) -> list[EntryPart]:
-    """Each ends at its time limit, or at the next release or hold of its input."""
-    found: list[EntryPart] = []
+    """Each ends at its time limit, or at the next release or hold of its input.
+
+    A release may also name holds that another clock has dated, which then end with it.
+    """
+    found: dict[int, EntryPart] = {}
     unreleased: dict[tuple[str, str], int] = {}
     for part in parts_of(store, meter, "hold", "release"):
         key = part.meter, part.content["input"]
-        if (place := unreleased.pop(key, None)) is not None:
-            hold = found[place]
-            found[place] = hold._replace(
+        for entry in found.keys() & {unreleased.pop(key, 0), *part.content.get("also_ends", ())}:
+            hold = found[entry]
+            found[entry] = hold._replace(
                 end=max(hold.start, min(hold.end, part.start)),
                 content=hold.content | {"released": True},
             )
         if part.kind == "hold":
-            unreleased[key] = len(found)
-            found.append(_following_edits(store, part) if "as_read" in part.content else part)
-    return found
+            unreleased[key] = part.entry
+            found[part.entry] = _following_edits(store, part) if "as_read" in part.content else part
+    return list(found.values())
 
 
 def origin_of_last_value(store: Store, meter: str, name: str, moment: int) -> dict[str, Any]:

@@ -138,6 +138,16 @@ def held_analyses(
     ]
 
 
+def withdrawn_analyses(store: Store, meter: str) -> dict[int, list[Analysis]]:
+    """Those that were withdrawn one by one, by their time."""
+    found: dict[int, list[Analysis]] = {}
+    for part in parts_of(store, meter, "analysis-withdrawn"):
+        for number in part.content["analyses"]:
+            for row in store.rows("SELECT * FROM analyses WHERE id = ?", number):
+                found.setdefault(row["time"], []).append(analysis_of_row(row))
+    return found
+
+
 def meters_with_held(store: Store) -> list[str]:
     """Or that had some. It saves asking for each meter."""
     sql = "SELECT DISTINCT meter FROM analyses INDEXED BY analyses_held WHERE held NOT NULL"

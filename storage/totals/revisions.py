@@ -106,6 +106,12 @@ def add_revision(
         store.insert("adjustments", closing=closing, **key, **_amounts(amounts))
 
 
+def placing_of(store: Store, meter: str, number: int) -> list[int]:
+    """When a revision was made, its span and the entry before it, for the audit log."""
+    sql = "SELECT time, start, end, entry FROM revisions WHERE meter = ? AND number = ?"
+    return list(store.rows(sql, meter, number)[0])
+
+
 def _amounts(change: Sequence[float]) -> dict[str, float]:
     return dict(zip(CHANGE_COLUMNS, [*change[:2], *change[-2:]], strict=True))
 

@@ -172,6 +172,14 @@ def test_the_numbers_do_not_change_under_someone_who_keys_them_in(console, page)
     expect(title).not_to_have_text(first)
 
 
+def test_a_held_analysis_shows_beside_those_in_force(console, page):
+    absurd = f"time,methane,propane\n{web.iso(now() - 1000)},40,60\n".encode()
+    console.post("/api/analyses", absurd, meter="spare 100")
+    page.goto(f"{console.url}#/analyses?meter=spare+100")
+    expect(page.get_by_text("is held: its standard density")).to_be_visible()
+    expect(page.get_by_text("No analysis is in force.")).to_be_visible()
+
+
 def test_a_viewer_sees_all_and_can_change_nothing(browser, console):
     change_gas(console, "watched")
     with watched_page(browser, console.url) as page:

@@ -7,6 +7,7 @@ import { h, show } from "../dom.js";
 import { counted, percent, signed, time, words } from "../format.js";
 import { mark, meterHeading, numberCell, panel, table } from "../parts.js";
 import { refreshAll, state } from "../state.js";
+import { alarmCard } from "./alarms.js";
 import { exportButtons } from "./volumes.js";
 
 const MOST_UPLOAD_BYTES = 16 * 2 ** 20;
@@ -25,11 +26,21 @@ const LISTS = {
 
 export function analysesPage(view) {
   const { meter } = view.parameters;
-  const [heading, list] = [h("div"), h("div")];
+  const [heading, held, list] = [h("div"), h("div"), h("div")];
   view.keep(
     60,
     () => get("api/meter", { meter }),
     (now) => show(heading, meterHeading(now, "analyses")),
+  );
+  // The list has only the analyses in force.
+  view.keep(
+    2,
+    () => get("api/alarms", { meter }),
+    ({ alarms }) =>
+      show(
+        held,
+        alarms.filter((a) => a.kind === "analysis-held").map((a) => alarmCard(a, "meter")),
+      ),
   );
   const chart = compositionPanel(view, (analyses) => show(list, analysesTable(analyses)));
   const title = [
@@ -37,13 +48,13 @@ export function analysesPage(view) {
     h("small", `up to ${MOST_LISTED}; an export has them all`),
     exportButtons("api/analyses", () => ({ meter })),
   ];
-  return [heading, h("div.columns", uploadPanel(meter), chart), panel(title, list)];
+  return [heading, held, h("div.columns", uploadPanel(meter), chart), panel(title, list)];
 }
 
 /** One component at a time: on one axis, methane would flatten all the others. */
 export function compositionPanel({ parameters: { meter }, keep, signal }, alsoDraw) {
   const chart = new Chart(signal, { height: 220, decimals: 3 });
-  const empty = h("p.empty", { hidden: true }, "No analysis yet; the site file’s gas is in force.");
+  const empty = h("p.empty", { hidden: true }, "No analysis is in force, so the site file’s gas is.");
   const picker = h("select", { "aria-label": "Component", onchange: draw });
   let analyses = [];
   keep(
@@ -97,6 +108,7 @@ function analysesTable(analyses) {
   return table(
     ["Time", ...keys.map((key) => `>${label(key)}`), ">Sum as given", h("th.spaced", "Source")],
     rows,
+    "No analysis is in force.",
   );
 }
 

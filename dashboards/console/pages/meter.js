@@ -151,12 +151,13 @@ function totalsTable(days) {
         "tr",
         h("td", time(day.start).slice(0, 10)),
         numberCell(day.volume_m3, 1),
+        numberCell(day.billable_volume_m3, 1),
         deviceCells(day),
         coverageCell(day),
       ),
     );
   return table(
-    ["Gas day", ">Ours, m³", ">Device, m³", ">Difference", ">Coverage"],
+    ["Gas day", ">Ours, m³", ">Billable, m³", ">Device, m³", ">Difference", ">Coverage"],
     rows,
     "No totals in the last 7 days.",
   );

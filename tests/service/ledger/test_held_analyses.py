@@ -106,3 +106,28 @@ def test_withdrawing_a_corrected_file_brings_back_what_it_replaced(tmp_path):
     withdraw(site, first)
     assert month(site)["volume_m3"] == near(DAY_M3)
     assert_sound(site)
+
+
+@pytest.mark.parametrize("gas", ["85,9,1.8,3.6,0.6", HEAVY], ids=["in force", "held"])
+def test_a_withdrawn_analysis_does_not_come_back_with_the_laboratorys_next_file(site, gas):
+    before, wrong = month(site)["volume_m3"], f"{at(2)},{gas}"
+    lab(site, [wrong])
+    run("withdraw", site, "--meter", METER, "--time", at(2), "--reason", "air in the cylinder")
+    done = lab(site, lines := [wrong, f"{at(3)},{PIPELINE}"])
+    assert (done["added"], done["held"]) == (1, 0)
+    assert any("line 2" in note and "--replace" in note for note in done["notes"])
+    assert month(site)["volume_m3"] == near(before, 1e-7)
+    assert lab(site, lines, "--replace", "--accept")["added"] == 1
+    assert month(site)["volume_m3"] < 0.995 * before
+    assert_sound(site)
+
+
+@pytest.mark.parametrize("by_entry", [True, False])
+def test_a_withdrawal_names_the_analyses_that_would_now_be_judged_otherwise(site, by_entry):
+    wrong = lab(site, [f"{at(2)},{HEAVY}"], "--accept")
+    done = lab(site, [f"{at(2, '12:00')},{PIPELINE}", f"{at(3)},{HEAVY}", f"{at(4)},{HEAVY}"])
+    assert (done["added"], done["held"]) == (2, 1)
+    which = ("--entry", wrong["entry"]) if by_entry else ("--meter", METER, "--time", at(2))
+    stays, plausible = run_json("withdraw", site, *which, "--reason", "another meter's")["notes"]
+    assert "2026-03-03 07:00" in stays and "stays in force" in stays
+    assert "2026-03-02 12:00" in plausible and "gasledger accept" in plausible

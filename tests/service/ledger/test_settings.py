@@ -4,6 +4,7 @@ import pytest
 
 from gasledger.config.site import load_site
 from gasledger.service.jobs.bookkeeper import Bookkeeper
+from gasledger.storage.database.store import now
 from support.command import invoke, refusal, run, run_json
 from support.field_service import gas_of_day
 from support.ledger.days import (
@@ -229,3 +230,89 @@ def test_an_edited_calorific_value_is_at_the_conditions_of_its_span_and_is_check
         notes = edit(site, at(2), at(4), "--setting", f"gas.calorific_value={value}MJ/m3")["notes"]
         assert month(site)["energy_mj"] == near(value * month(site)["volume_m3"], 1e-9)
         assert any("its composition gives" in note for note in notes) == is_odd
+
+
+def changed_keys(site, *settings, end=None):
+    options = (word for setting in settings for word in ("--setting", setting))
+    done = edit(site, at(2), end or at(3), *options)
+    return {change["key"]: change["new"] for change in done["settings_changed"]}
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later", "words"),
+    [
+        ("inputs.pressure.atmospheric_pressure=90kPa", "inputs.pressure.atmospheric_accuracy=1kPa",
+         "90 ± 1 kPa (gauge)"),
+        ("gas.composition={methane: 85, ethane: 15}", "gas.composition.nitrogen=0.5",
+         f"methane {85 / 1.005:.6g} %"),
+        ("pipe.diameter=200mm", "element.bore=120mm", "120 mm"),
+        ("inputs.dp.range=[0 kPa, 100 kPa]", "inputs.dp.accuracy=0.1%", "0.1 kPa"),
+        ("inputs.dp_low={range: [0 kPa, 2 kPa], accuracy: 1 Pa, switch_at: 50 %}",
+         "inputs.dp_low.accuracy=2Pa", "0.5"),
+        ("gas.humidity={kind: absolute, value: 1 g/m3}", "gas.humidity.value=2g/m3", "0.002"),
+    ],
+)  # fmt: skip
+def test_a_setting_is_read_beside_those_of_its_own_time(tmp_path, earlier, later, words):
+    site = write_site(tmp_path, GAUGE)
+    import_day(site, 2, "--pressure-kind", "gauge", values="25,0.6,10", step=3600)
+    changed_keys(site, earlier)
+    (new,) = changed_keys(site, later).values()
+    assert words in new
+    assert_sound(site)
+
+
+def test_a_setting_that_would_mean_two_things_within_its_span_is_refused(site):
+    import_day(site, 2, step=3600)
+    changed_keys(site, "inputs.dp.range=[0 kPa, 100 kPa]", "design.added_uncertainty.thermowell=1%")
+    span = "--meter", METER, "--from", at(2), "--to", at(4), "--reason", "x", "--setting"
+    assert "change at 2026-03-03 07:00" in refusal("edit", site, *span, "inputs.dp.accuracy=1%")
+    assert "all at once" in refusal("edit", site, *span, "design.added_uncertainty.pipe_steps=1%")
+    assert list(changed_keys(site, "inputs.dp.accuracy=1kPa", end=at(4)).values()) == ["1 kPa"]
+
+
+def test_todays_gauge_transmitter_does_not_come_with_a_correction_of_the_past(site):
+    import_day(site, 2, step=3600)
+    write_site(site.parent, GAUGE)
+    setting = "--setting", "inputs.pressure.atmospheric_accuracy=1kPa", "--reason", "x"
+    refusal("edit", site, "--meter", METER, "--from", at(2), "--to", at(3), *setting)
+    assert month(site)["volume_m3"] == near(DAY_M3)
+
+
+def test_a_changed_site_file_leaves_a_meter_with_only_a_substitute_as_it_is(site):
+    edit(site, at(2), at(3), "--volume", "1000m3")
+    run("close", site, "--month", "2026-03")
+    before = figures(site, "gas-day")
+    write_site(site.parent, {"site.standard_conditions": {"temperature": "0 degC"}})
+    run("recalculate", site, "--adjust", "--reason", "takes up the file")
+    assert figures(site, "gas-day") == before and before[0]["billable_volume_m3"] == near(1000)
+    assert_sound(site)
+
+
+def test_a_given_pressure_stays_the_same_across_a_change_of_the_transmitters_kind(site):
+    import_day(site, 2, days=2, values="25,0.1,10")
+    edit(site, at(2), at(5), "--input", "pressure", "--value", "0.7MPa")
+    gauge = "inputs.pressure.kind=gauge", "inputs.pressure.atmospheric_pressure=1bar"
+    options = [word for key in gauge for word in ("--setting", key)]
+
+    def pressures():
+        assert_sound(site)
+        return [day["pressure_mpa"] for day in volumes(site, "gas-day")]
+
+    later = edit(site, at(3), at(5), *options)
+    assert pressures() == near([0.7, 0.7])
+    withdraw(site, later["entry"])
+    # If the transmitter was gauge when the value was given, so was the value.
+    first = edit(site, at(2), at(2, "08:00"), *options)
+    assert pressures() == near([0.8, 0.8])
+    withdraw(site, first["entry"])
+    assert pressures() == near([0.7, 0.7])
+
+
+def test_polls_under_a_hold_keep_its_pressure_when_the_site_file_turns_gauge(site):
+    poll(site, [now() - 3000, now() - 2000])
+    run("input", "calibrate", site, "--meter", METER, "--input", "pressure", "--reason", "a swap")
+    write_site(site.parent, GAUGE)
+    start = now() + 60_000
+    poll(site, range(start, start + 60_001, 1000), (25e3, 0.0, 283.15))
+    assert run_json("samples", site, "--meter", METER)[-1]["standard_flow_m3_h"] == near(4000)
+    assert_sound(site)

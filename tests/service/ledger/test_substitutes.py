@@ -160,3 +160,9 @@ def test_an_import_names_the_substitute_that_it_meets(site):
     entry = edit(site, at(2), at(2, "08:00"), "--volume", "1m3")["entry"]
     assert f"Entry {entry} still sets the billable volume" in import_day(site, 2)["notes"][-1]
     assert month(site)["billable_volume_m3"] == near(DAY_M3 - 4000 + 1)
+
+
+def test_the_report_says_that_a_substitute_reaches_beyond_its_month(site):
+    edit(site, at(31), "2026-04-02T07:00+03:00", "--volume", "4900m3")
+    page = run("report", site, "--meter", METER, "--month", "2026-04")
+    assert "4900 m3 entered; only a part falls in this month" in page

@@ -85,6 +85,8 @@ def without_days(first, count):
         ("DELETE FROM superseded_totals WHERE superseded_by = 2", "stood before revision 2"),
         (f"INSERT INTO closed_edges VALUES ('vks-2', {MARCH_2}, {MARCH_3_UTC})", "kept as closed"),
         ("DELETE FROM adjustments", "the adjustment of 2026-03"),
+        ("UPDATE revisions SET time = time + 1 WHERE number = 2", "revision 2 of"),
+        ("UPDATE revisions SET end = end + 1 WHERE number = 2", "revision 2 of"),
         ("UPDATE revisions SET reason = 'x' WHERE number = 2", "revision 2 of"),
         ("DELETE FROM superseded_totals WHERE superseded_by = 4", "no longer shows 2026-03"),
         (without_days(MARCH_3_UTC, 2), "24 hours from 2026-03-04T00:00Z have 144 fewer"),

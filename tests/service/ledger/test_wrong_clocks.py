@@ -68,6 +68,12 @@ class Rig:
         import_lines(self.site, sample_lines(iso(start), seconds), meter="m0")
         return start, start + 1000 * seconds + 1
 
+    def operate(self, kind, *options):
+        """On the dp, by the service's clock. Gives the entry."""
+        words = ["input", kind, self.site, "--meter", "m0", "--input", "dp", *options, "--json"]
+        with process(*words, stdout=subprocess.PIPE, env=self.clock.environment) as command:
+            return json.loads(command.communicate()[0])["entry"]
+
     def change_plate(self, old, new):
         text = self.site.read_text("utf-8")
         assert old in text
@@ -263,6 +269,41 @@ def test_a_hold_starts_at_once_when_the_clock_has_come_back_from_ahead(rig_with)
         rig.await_polls(rig.booked)
     assert set(rig.booked(held, now())["dp"].tolist()) == {21}
     assert_sound(rig.site)
+
+
+def test_a_constant_that_was_released_by_a_clock_ahead_is_alarmed_and_can_be_released(rig_with):
+    rig = rig_with()
+    with rig.service():
+        rig.await_polls(rig.booked)
+        entry = rig.operate("constant", "--value", "21kPa", *WHY)
+        rig.clock.shift(HOUR)
+        wait_until(lambda: steps_on_record(rig.site))
+        rig.operate("release")
+        assert alarm_states(rig.site, "hold-misdated") == []
+        rig.clock.shift(0)
+        wait_until(lambda: alarm_states(rig.site, "hold-misdated") == ["unacknowledged"])
+        assert [hold["mode"] for hold in run_json("input", "list", rig.site)] == ["constant"]
+        (alarm,) = [a for a in run_json("alarms", rig.site) if a["kind"] == "hold-misdated"]
+        assert f"Entry {entry} holds the dp" in alarm["message"]
+        rig.operate("release")
+        released = now()
+        rig.await_polls(rig.booked)
+    assert strangers(rig.booked(released, now()), rig.served, within_ms=60_000) == []
+    assert alarm_states(rig.site, "hold-misdated") == ["cleared"]
+    assert run_json("input", "list", rig.site) == []
+    assert_sound(rig.site)
+
+
+def test_retiming_names_the_entries_that_were_made_under_the_wrong_clock(rig_with):
+    rig = rig_with()
+    rig.import_history(ago=2 * HOUR)
+    with rig.service(ahead=-3 * DAY):
+        rig.await_polls(rig.aside)
+        entries = [rig.operate("constant", "--value", "21kPa", *WHY), rig.operate("release")]
+    notes = run_json("clock", "retime", rig.site, "--shift", "3d", *WHY)["notes"]
+    named = [re.search(r"entry (\d+) .* truly made at (.*?),", note) for note in notes[1:]]
+    assert [int(each[1]) for each in named] == entries
+    assert all(abs(ms(each[2]) - now()) < 600_000 for each in named)
 
 
 def peak_memory_mb(pid):

@@ -120,8 +120,9 @@ class Books:
         self.due = []  # spans whose samples do not follow the analyses yet
         self.lagging = {}  # closed minutes that do not follow the entries, and if they must stay
 
-    def has_measured(self):
-        return any(row.covered for row in self.minutes.values())
+    def has_volume(self):
+        measured = any(row.covered for row in self.minutes.values())
+        return measured or bool(self.entries.of("substitute"))
 
 
 def lineup(members, moment):

@@ -59,8 +59,8 @@ class Machine:
         """A copy to change, as the next command will find them."""
         standing, adopted = list(self.books[meter].entries.standing), self.adopted[meter]
         keys = {key: value for key, value in self.written[meter].items() if value != adopted[key]}
-        # For a meter that has measured they hold from today, long after the days in question.
-        if keys and not self.books[meter].has_measured():
+        # For a meter that has a volume they hold from today, long after the days in question.
+        if keys and not self.books[meter].has_volume():
             standing.append(Entry("settings", -inf, inf, keys))
         return Entries(standing)
 

@@ -156,7 +156,7 @@ def edit_setting(machine, meter, adjust):
 def write_setting(machine, meter, _):
     books, key = machine.books[meter], machine.random.choice(list(_SETTINGS))
     # Otherwise whatever command came next would change totals beside its own.
-    if books.has_measured() or not (books.samples or books.entries.of("substitute")):
+    if books.has_volume() or not books.samples:
         machine.written[meter][key] = machine.random.choice(_SETTINGS[key][1])
         machine.write_site_file()
         machine.check()

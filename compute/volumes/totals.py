@@ -295,6 +295,8 @@ def same_totals(first: Totals, second: Totals) -> bool:
 
 def differing_starts(first: Totals, second: Totals) -> Times:
     """Of the totals that only one has, or that are not the same in both."""
+    if not (len(first) and len(second)):
+        return np.concatenate((first["start"], second["start"]))
     if np.array_equal(first["start"], second["start"]):
         return first["start"][~_agree(first, second)]
     _, here, there = np.intersect1d(first["start"], second["start"], return_indices=True)

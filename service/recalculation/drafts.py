@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gasledger.compute.arrays import blocks
 from gasledger.compute.volumes.calendar import DAY
 from gasledger.compute.volumes.totals import Totals, one_after_another
 from gasledger.storage.database.store import StoreError
 from gasledger.storage.samples.chunks import Chunk
 from gasledger.storage.samples.layers import without_repeats
-from gasledger.storage.samples.records import SAMPLE, Samples, between, join, runs
+from gasledger.storage.samples.records import BLOCK, SAMPLE, Samples, between, runs
 
 from .work_units import DayCounts, DayOutcome
 
@@ -46,6 +47,15 @@ class Scratch:
     __del__ = close
 
 
+class _Piece(NamedTuple):
+    """Some of the incoming readings."""
+
+    first: int
+    last: int
+    size: int
+    place: int
+
+
 class _Day(NamedTuple):
     made_from: object
     counts: DayCounts
@@ -59,7 +69,7 @@ class Draft:
     def __init__(self, scratch: Scratch, reserve: Callable[[int], int] | None = None) -> None:
         self._scratch = scratch
         self._days: dict[int, _Day] = {}
-        self._incoming: dict[int, list[int]] = {}
+        self._incoming: dict[int, list[_Piece]] = {}
         self.incoming_spans: dict[int, tuple[int, int, int]] = {}  # first and last time, and count
         self.reserve = reserve  # gives the first of so many ids for bases
         # Bases that are not on record yet, by their contents: the id and the figures of each.
@@ -71,15 +81,22 @@ class Draft:
             part = readings[first : first + size]
             start, last = int(part["time"][0]), int(part["time"][-1])
             day = start - start % DAY
-            self._incoming.setdefault(day, []).append(self._scratch.put(_packed(part)))
+            for block in (part[rows] for rows in blocks(len(part), BLOCK)):
+                span = int(block["time"][0]), int(block["time"][-1])
+                place = self._scratch.put(_packed(block))
+                self._incoming.setdefault(day, []).append(_Piece(*span, len(block), place))
             earliest, latest, count = self.incoming_spans.get(day, (start, last, 0))
             self.incoming_spans[day] = min(earliest, start), max(latest, last), count + int(size)
 
     def incoming(self, start: int, end: int) -> Samples:
         days = range(start - start % DAY, end, DAY)
-        places = [place for day in days for place in self._incoming.get(day, ())]
-        parts = [between(_unpacked(*self._scratch.get(place)), start, end) for place in places]
-        return without_repeats(join(parts))
+        pieces = [piece for day in days for piece in self._incoming.get(day, ())]
+        pieces = [piece for piece in pieces if piece.first < end and piece.last >= start]
+        readings, done = np.empty(sum(piece.size for piece in pieces), SAMPLE), 0
+        for piece in pieces:
+            _unpack(*self._scratch.get(piece.place), readings[done : done + piece.size])
+            done += piece.size
+        return between(without_repeats(readings), start, end)
 
     def has(self, day: int, made_from: object) -> bool:
         return day in self._days and self._days[day].made_from == made_from
@@ -104,16 +121,15 @@ class Draft:
         return None if place is None else self._scratch.get(place)
 
 
-def _packed(readings: Samples) -> tuple[bytes, int, dict[int, bytes]]:
+def _packed(readings: Samples) -> tuple[bytes, dict[int, bytes]]:
     """Most of a reading's bytes are the same in all, and are kept once."""
     words = np.ascontiguousarray(readings).view(np.uint64).reshape(len(readings), -1)
-    columns = {place: np.ascontiguousarray(column) for place, column in enumerate(words.T)}
-    varying = {place: c.tobytes() for place, c in columns.items() if (c != c[0]).any()}
-    return words[0].tobytes(), len(words), varying
+    columns = np.ascontiguousarray(words.T)
+    return words[0].tobytes(), {n: c.tobytes() for n, c in enumerate(columns) if (c != c[0]).any()}
 
 
-def _unpacked(first: bytes, count: int, varying: dict[int, bytes]) -> Samples:
-    words = np.frombuffer(bytearray(first) * count, np.uint64).reshape(count, -1)
+def _unpack(first: bytes, varying: dict[int, bytes], into: Samples) -> None:
+    words = into.view(np.uint64).reshape(len(into), -1)
+    words[:] = np.frombuffer(first, np.uint64)
     for place, column in varying.items():
         words[:, place] = np.frombuffer(column, np.uint64)
-    return words.reshape(-1).view(SAMPLE)

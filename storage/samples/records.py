@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gasledger.compute.arrays import blocks
 from gasledger.compute.flags import Flag, flag_names
 from gasledger.compute.metering.results import Results
 from gasledger.config.field.quality import INPUTS, Quality
@@ -65,9 +66,19 @@ def new_samples(
     quality: NDArray[np.uint8] | None = None,
 ) -> Samples:
     """Uncalculated samples from SI values. An input that is left out is absent."""
-    samples = np.zeros(len(time), SAMPLE)
-    samples["time"], samples["bridge"], samples["line_total"] = time, bridge, np.nan
-    codes = np.full((len(time), 8), Quality.ABSENT, np.uint8)
+    samples, bridge = np.zeros(len(time), SAMPLE), np.broadcast_to(bridge, len(time))
+    for rows in blocks(len(time), BLOCK):
+        block = samples[rows]
+        block["time"], block["bridge"], block["line_total"] = time[rows], bridge[rows], np.nan
+        own = {name: column[rows] for name, column in values.items()}
+        _enter_readings(block, own, None if quality is None else quality[rows])
+    return samples
+
+
+def _enter_readings(
+    samples: Samples, values: Mapping[str, NDArray[np.float64]], quality: NDArray[np.uint8] | None
+) -> None:
+    codes = np.full((len(samples), 8), Quality.ABSENT, np.uint8)
     for column, name in enumerate(INPUTS):
         if name not in values:
             samples[name] = np.nan
@@ -80,7 +91,6 @@ def new_samples(
         codes[unusable & (codes[:, column] == Quality.GOOD), column] = Quality.NOT_A_NUMBER
         samples[name] = stored
     samples["quality"] = codes.view("<u8")[:, 0]
-    return samples
 
 
 def in_si(samples: Samples, name: str) -> NDArray[np.float64]:

@@ -28,6 +28,7 @@ from gasledger.storage.timeline.gas_entries import (
     NewAnalysis,
     enter_analyses,
     held_analyses,
+    repeat_of,
     withdrawn_analyses,
 )
 from gasledger.storage.timeline.gas_in_force import gas_at
@@ -182,10 +183,11 @@ def _sorted_out(
         old = next(iter(timeline.analyses(store, meter, new.time, new.time + 1)), None)
         if old and _same(old, new):
             result.repeated += 1
-            news.append(NewAnalysis(new, repeats=True))
+            news.append(repeat_of(store, old, new.source))
             continue
+        is_waiting = new.time in waiting and _same(waiting[new.time], new)
         # A laboratory's next file may well repeat every row of its last.
-        if any(_same(each, new) for each in rejected.get(new.time, ())):
+        if not is_waiting and any(_same(each, new) for each in rejected.get(new.time, ())):
             said = f"{where} was withdrawn, and stays so; to take it all the same, add "
             result.notes.append(Message(said, Option("replace"), "."))
             continue
@@ -199,8 +201,8 @@ def _sorted_out(
             result.held += 1
             if result.held <= MOST_NAMED:
                 result.notes.append(f"{where} is held, and not in force: {doubt}.")
-            if not (new.time in waiting and _same(waiting[new.time], new)):
-                news.append(NewAnalysis(new, doubt))
+            again = is_waiting and repeat_of(store, waiting[new.time], new.source)
+            news.append(again or NewAnalysis(new, doubt))
             continue
         news.append(NewAnalysis(taken := new))
         result.replaced += old is not None

@@ -18,7 +18,7 @@ from gasledger.service.known_meters import known_meter, require_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
 from gasledger.storage.database.clock import view_clock
-from gasledger.storage.database.entries import NewPart, add_entry
+from gasledger.storage.database.entries import EntryPart, NewPart, add_entry, parts_of
 from gasledger.storage.events.alarms import open_alarms
 from gasledger.storage.events.tasks import add_task
 from gasledger.storage.samples.journal import chunk_extent
@@ -51,7 +51,7 @@ def correct_settings(
         part, settings = _part_with(ledger, meter, start, end, written)
         done = _enter(change, part, "setting-corrected")
         if done is None:
-            raise InputError(f"'{meter}' has that setting over this span already; nothing changed")
+            raise InputError(f"that changes no setting of '{meter}' over this span")
         span = span_reached(ledger, meter, start, end, done.settings)
         difference = change.recalculate(meter, span, other_inputs=True)
         stated, notes = settings.spec.gas.measured_calorific_value, done.notes
@@ -107,6 +107,21 @@ def notes_on_other_settings(ledger: Ledger, meter: str, start: int, end: int) ->
         "corrects one, and 'gasledger recalculate --apply-settings' puts in all of today's."
     )
     return [note] if keys else []
+
+
+def notes_on_later_entries(ledger: Ledger, withdrawn: EntryPart) -> list[str]:
+    """One that corrected a part of a value has the withdrawn entry's other parts in it."""
+    _, meter, _, start, end, content, *_ = withdrawn
+    notes = []
+    for later in parts_of(ledger.store, meter, "settings", start=start, end=end):
+        values = later.content.get("values", {}) if later.entry > withdrawn.entry else {}
+        notes += [
+            f"Entry {later.entry} still sets {key} to {setting_keys.in_words(key, value)} in this "
+            "span; if that is wrong too, withdraw it."
+            for key, value in values.items()
+            if "whole" in content or key in content["values"]
+        ]
+    return notes
 
 
 def show_departures(ledger: Ledger) -> None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, Calendar, DayRule
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER, HOUR, Calendar, DayRule
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site, load_site
 from gasledger.service.alarm_actions import set_alarm, set_site_alarm
@@ -202,6 +202,12 @@ def _adopt_day_rule(site: Site, store: Store) -> list[NewPart]:
         )
     elif rule[1:] == rules[-1][1:]:
         return []
+    elif timeline.has_totals(store, after=rule.valid_from + HOUR):
+        raise InputError(
+            f"{site.path}: totals are on record for a time that is yet to come, in gas days of the "
+            "old timezone and gas_day_start. Change those back, and first withdraw that import or "
+            "set those polls aside"
+        )
     else:
         rule = Calendar(tuple(rules)).without_a_lost_date(rule)
     timeline.set_day_rule(store, rule)

@@ -155,6 +155,7 @@ def _settings(change: Change, part: EntryPart) -> Correction:
     found = record.key_changes(store, before, record.settings_spans(store, meter, *span))
     changes = setting_corrections.described_changes(ledger.site, found)
     notes = setting_corrections.notes_on_changes(meter, changes)
+    notes += setting_corrections.notes_on_later_entries(ledger, part)
     moment = present_moment(store, meter)
     if keys := setting_corrections.keys_unlike_the_file(ledger, meter, moment, moment + 1):
         notes.append(f"The site file still says otherwise, and is not followed: {', '.join(keys)}.")

@@ -10,11 +10,10 @@ from gasledger.service.history.corrections import follow_timeline
 from gasledger.service.history.input_repairs import dimension_of, value_in_range
 from gasledger.service.ledger import Ledger, required_text
 from gasledger.storage.database.clock import SLACK
-from gasledger.storage.database.entries import parts_of
+from gasledger.storage.database.entries import entry_parts, parts_of
 from gasledger.storage.database.store import now
 from gasledger.storage.events import held_inputs
 from gasledger.storage.events.alarms import open_alarms
-from gasledger.storage.samples.journal import last_value
 
 _LONGEST_LIMIT_S = 366 * 86400
 _MOST_NAMED = 5
@@ -109,11 +108,11 @@ def _hold(
         moment = _moment_said_if_later(ledger, meter)
         until = None if seconds is None else moment + round(1000 * seconds)
         hold = hold._replace(time=moment, until=until, reason=reason)
-        if hold.mode == "calibration":
-            hold = hold._replace(value=last_value(store, meter, hold.input, moment))
         detail = {"input": hold.input, "value": quantity, "reason": reason}
         detail |= {"until": ledger.site.local_time(until)} if until else {}
         entry = held_inputs.put_override(store, hold, detail)
+        if entry_parts(store, entry)[0].content["value"] is None:
+            _log.warning("The %s has had no good value for 6 hours, so this is a gap.", hold.input)
         follow_timeline(ledger, meter, moment, FOREVER, hold.actor, reason)
     return entry
 

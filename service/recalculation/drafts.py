@@ -20,6 +20,7 @@ from gasledger.storage.samples.records import BLOCK, SAMPLE, Samples, between, r
 from .work_units import DayCounts, DayOutcome
 
 _MOST_BYTES_IN_MEMORY = 8 * 2**20
+_Packed = tuple[bytes, dict[int, bytes]]  # the first reading, and the columns of words that vary
 
 
 class Scratch:
@@ -94,7 +95,7 @@ class Draft:
         pieces = [piece for piece in pieces if piece.first < end and piece.last >= start]
         readings, done = np.empty(sum(piece.size for piece in pieces), SAMPLE), 0
         for piece in pieces:
-            _unpack(*self._scratch.get(piece.place), readings[done : done + piece.size])
+            _unpack(self._scratch.get(piece.place), readings[done : done + piece.size])
             done += piece.size
         return between(without_repeats(readings), start, end)
 
@@ -121,14 +122,15 @@ class Draft:
         return None if place is None else self._scratch.get(place)
 
 
-def _packed(readings: Samples) -> tuple[bytes, dict[int, bytes]]:
+def _packed(readings: Samples) -> _Packed:
     """Most of a reading's bytes are the same in all, and are kept once."""
     words = np.ascontiguousarray(readings).view(np.uint64).reshape(len(readings), -1)
     columns = np.ascontiguousarray(words.T)
     return words[0].tobytes(), {n: c.tobytes() for n, c in enumerate(columns) if (c != c[0]).any()}
 
 
-def _unpack(first: bytes, varying: dict[int, bytes], into: Samples) -> None:
+def _unpack(packed: _Packed, into: Samples) -> None:
+    first, varying = packed
     words = into.view(np.uint64).reshape(len(into), -1)
     words[:] = np.frombuffer(first, np.uint64)
     for place, column in varying.items():

@@ -8,7 +8,8 @@ from gasledger.storage.database.changes import note_timeline_change
 from gasledger.storage.database.clock import SLACK, view_clock
 from gasledger.storage.database.entries import EntryPart, NewPart, add_entry
 from gasledger.storage.database.store import Store, now
-from gasledger.storage.samples.input_edits import holds, origin_of_last_value
+from gasledger.storage.samples.input_edits import holds, value_to_hold
+from gasledger.storage.timeline.settings import settings_at
 
 
 class Override(NamedTuple):
@@ -55,8 +56,9 @@ def put_override(store: Store, override: Override, detail: Mapping[str, Any] | N
     """It ends any hold that the input is under. Gives its entry."""
     meter, name, mode, value, time, actor, reason, until, _ = override
     content = {"input": name, "mode": mode, "value": value}
-    if mode == "calibration":
-        content |= origin_of_last_value(store, meter, name, time)
+    if mode == "calibration" and value is None:
+        air = (settings := settings_at(store, meter, time)) and settings.spec.instruments.atmosphere
+        content |= value_to_hold(store, meter, name, time, air.pressure if air else 0.0)
     part = NewPart(meter, "hold", time, until or FOREVER, content)
     note_timeline_change(store, meter)
     return add_entry(store, [part], actor, reason, f"input-{mode}", meter, detail)

@@ -59,13 +59,22 @@ def holds(store: Store, meter: str | None) -> list[EntryPart]:
     return list(found.values())
 
 
-def origin_of_last_value(store: Store, meter: str, name: str, moment: int) -> dict[str, Any]:
-    """For a calibration that holds an edited value, since the edit may yet be withdrawn."""
-    last = last_with_value(store, meter, name, moment)
-    if not len(last) or qualities(last)[0, INPUTS.index(name)] != Quality.EDITED:
-        return {}
-    reading = float(in_si(as_read(store, meter, last), name)[0])
-    return {"as_read": [int(last["time"][0]), reading if np.isfinite(reading) else None]}
+def value_to_hold(
+    store: Store, meter: str, name: str, moment: int, atmosphere: float
+) -> dict[str, Any]:
+    """A calibration's. An edited value comes with its reading, as the edit may yet be withdrawn."""
+
+    def value_of(sample: Samples) -> float | None:
+        is_pressure = name == "pressure"
+        (value,) = transmitted_pressure(sample, atmosphere) if is_pressure else in_si(sample, name)
+        return float(value) if np.isfinite(value) else None
+
+    if not len(last := last_with_value(store, meter, name, moment)):
+        return {"value": None}
+    content: dict[str, Any] = {"value": value_of(last)}
+    if qualities(last)[0, INPUTS.index(name)] == Quality.EDITED:
+        content["as_read"] = [int(last["time"][0]), value_of(as_read(store, meter, last))]
+    return content
 
 
 def _following_edits(store: Store, hold: EntryPart) -> EntryPart:

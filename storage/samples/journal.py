@@ -14,7 +14,6 @@ from gasledger.storage.database.store import Store
 
 from .chunks import Chunk, DamagedChunkError, make_chunks, open_chunk
 from .records import (
-    AS_TRANSMITTED,
     SAMPLE,
     Samples,
     between,
@@ -203,9 +202,7 @@ def last_with_value(store: Store, meter: str, name: str, moment: int) -> Samples
     """The newest sample within reach before a time that has this input. A constant is none."""
     samples = join(list(read_samples(store, meter, moment - REACH, moment, intact=True)))
     usable = qualities(samples)[:, INPUTS.index(name)] != Quality.CONSTANT
-    usable &= np.isfinite(samples[name])
-    usable &= (samples["pressure_kind"] == AS_TRANSMITTED) | (name != "pressure")
-    return samples.take(np.flatnonzero(usable)[-1:])
+    return samples.take(np.flatnonzero(usable & np.isfinite(samples[name]))[-1:])
 
 
 def read_covered(store: Store, meter: str, start: int, end: int) -> Samples:

@@ -10,7 +10,7 @@ from gasledger.compute.spec import ReferenceConditions
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.storage.database.changes import note_change, note_timeline_change
 from gasledger.storage.database.entries import NewPart, add_entry, digest_of, parts_of
-from gasledger.storage.database.store import Store, now
+from gasledger.storage.database.store import QueryRow, Store, now
 
 from .settings import settings_at
 from .timeline import Analysis, analysis_of_row
@@ -19,6 +19,9 @@ from .timeline import Analysis, analysis_of_row
 ANALYSIS_COLUMNS = "time, composition, sum_pct, calorific_value, source, reference, held, repeats"
 VALUE_COLUMNS = "time, gross, reference"
 _ENTRY_STANDS = "NOT EXISTS (SELECT 1 FROM entries WHERE withdraws = entry)"
+_A_REPEATS_B = (
+    "a.repeats AND a.composition = b.composition AND a.calorific_value IS b.calorific_value"
+)
 
 
 class NewAnalysis(NamedTuple):
@@ -31,6 +34,12 @@ class HeldAnalysis(NamedTuple):
     analysis: Analysis
     entry: int
     cause: str
+
+
+def repeat_of(store: Store, original: Analysis, source: str) -> NewAnalysis:
+    """It shares the original's fate: it is held, accepted and rejected with it."""
+    held = store.value("SELECT held FROM analyses WHERE id = ?", original.id)
+    return NewAnalysis(original._replace(source=source), held, repeats=True)
 
 
 def enter_analyses(
@@ -69,14 +78,15 @@ def decide_on_analyses(
 ) -> int:
     """An analysis in force is withdrawn together with those that it replaced."""
     sql = (
-        "SELECT id FROM analyses WHERE meter = ?1 AND time = ?2 AND (id = ?3"
-        " OR (SELECT withdrawn IS NULL FROM analyses WHERE id = ?3))"
+        "SELECT a.id FROM analyses b JOIN analyses a USING (meter, time) WHERE b.id = ?"
+        f" AND (a.id = b.id OR b.withdrawn IS NULL OR ({_A_REPEATS_B} AND a.id > b.id))"
+        " AND NOT EXISTS (SELECT 1 FROM entries WHERE withdraws = a.entry)"
     )
     parts = []
     for meter, decided in by_meter.items():
         times, ids = [analysis.time for analysis in decided], [analysis.id for analysis in decided]
         if kind == "analysis-withdrawn":
-            ids = [n for a in decided for n in store.column(sql, meter, a.time, a.id)]
+            ids = [n for a in decided for n in store.column(sql, a.id)]
         parts.append(NewPart(meter, kind, min(times), max(times) + 1, {"analyses": ids}))
     entry = add_entry(store, parts, actor, reason, kind, parts[0].meter, detail)
     for part in parts:
@@ -89,25 +99,37 @@ def analyses_by_entries(
 ) -> list[tuple[int, int, bool, bool]]:
     """Each analysis' id and time, whether it is marked as in force, and whether it should be.
 
-    Of those at one time that stand and are not held, the one that came last is in force.
+    Of those at one time that stand and are not held, the one that came last is in force. Repeats
+    count only if nothing else does, and then the first, so that one more changes nothing.
     """
     accepted, struck = _decisions(store, meter, start, end)
     rows = store.rows(
-        f"SELECT id, time, withdrawn IS NULL, held IS NULL, repeats, {_ENTRY_STANDS} FROM analyses"
+        "SELECT id, time, withdrawn, held, repeats, composition, calorific_value,"
+        f" {_ENTRY_STANDS} AS stands FROM analyses"
         " WHERE meter = ? AND time >= ? AND time < ? ORDER BY time, id",
         *(meter, start, end),
     )
     found = []
-    for time, group in groupby(map(tuple, rows), lambda row: row[1]):
+    for time, group in groupby(rows, lambda row: row["time"]):
         rivals = list(group)
-        ranks = [
-            (not repeats, number)
-            for number, _, _, plausible, repeats, stands in rivals
-            if stands and number not in struck and (plausible or number in accepted)
-        ]
-        chosen = max(ranks)[1] if ranks else None
-        found += [(row[0], time, bool(row[2]), row[0] == chosen) for row in rivals]
+        chosen = _chosen(
+            [
+                row
+                for row in rivals
+                if row["stands"]
+                and row["id"] not in struck
+                and (row["held"] is None or row["id"] in accepted)
+            ]
+        )
+        found += [(r["id"], time, r["withdrawn"] is None, r["id"] == chosen) for r in rivals]
     return found
+
+
+def _chosen(rows: Sequence[QueryRow]) -> int | None:
+    if originals := [row["id"] for row in rows if not row["repeats"]]:
+        return int(originals[-1])
+    gases = [(row["composition"], row["calorific_value"]) for row in rows]
+    return int(rows[gases.index(gases[-1])]["id"]) if rows else None
 
 
 def follow_analysis_entries(store: Store, meter: str, start: int, end: int) -> None:
@@ -127,15 +149,14 @@ def held_analyses(
     rows = store.rows(
         "SELECT * FROM analyses a WHERE meter = ? AND time >= ? AND time < ? AND held NOT NULL"
         f" AND {_ENTRY_STANDS} AND NOT EXISTS (SELECT 1 FROM analyses WHERE meter = a.meter"
-        f" AND time = a.time AND id > a.id AND NOT repeats AND {_ENTRY_STANDS}) ORDER BY time",
+        f" AND time = a.time AND id > a.id AND NOT repeats AND {_ENTRY_STANDS})"
+        " ORDER BY time, id",
         *(meter, start, end),
     )
     decided = set[int]().union(*_decisions(store, meter, start, end)) if rows else set()
-    return [
-        HeldAnalysis(analysis_of_row(row), row["entry"], row["held"])
-        for row in rows
-        if row["id"] not in decided
-    ]
+    waiting = groupby((row for row in rows if row["id"] not in decided), lambda row: row["time"])
+    firsts = (next(with_repeats) for _, with_repeats in waiting)
+    return [HeldAnalysis(analysis_of_row(row), row["entry"], row["held"]) for row in firsts]
 
 
 def withdrawn_analyses(store: Store, meter: str) -> dict[int, list[Analysis]]:
@@ -198,10 +219,13 @@ def add_calorific_value(store: Store, meter: str, time: int, gross: float) -> No
 def _decisions(store: Store, meter: str, start: int, end: int) -> Iterable[set[int]]:
     """The ids of the accepted analyses, and of the withdrawn ones."""
     parts = parts_of(store, meter, "analysis-accepted", "analysis-withdrawn", start=start, end=end)
-    return [
+    accepted, struck = (
         {number for part in parts if part.kind == kind for number in part.content["analyses"]}
         for kind in ("analysis-accepted", "analysis-withdrawn")
-    ]
+    )
+    sql = "SELECT a.id FROM analyses b JOIN analyses a USING (meter, time) WHERE b.id = ?"
+    repeats = [store.column(f"{sql} AND {_A_REPEATS_B}", number) for number in accepted - struck]
+    return accepted.union(*repeats), struck
 
 
 def _row(store: Store, meter: str, new: NewAnalysis) -> tuple[Any, ...]:

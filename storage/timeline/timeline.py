@@ -47,8 +47,8 @@ def set_day_rule(store: Store, rule: DayRule) -> None:
     store.insert("day_rules", **rule._asdict())
 
 
-def has_totals(store: Store) -> bool:
-    return store.row("SELECT 1 FROM totals LIMIT 1") is not None
+def has_totals(store: Store, after: int = BEGINNING) -> bool:
+    return store.row("SELECT 1 FROM totals WHERE start > ? LIMIT 1", after) is not None
 
 
 def analyses(

@@ -131,3 +131,35 @@ def test_a_withdrawal_names_the_analyses_that_would_now_be_judged_otherwise(site
     stays, plausible = run_json("withdraw", site, *which, "--reason", "another meter's")["notes"]
     assert "2026-03-03 07:00" in stays and "stays in force" in stays
     assert "2026-03-02 12:00" in plausible and "gasledger accept" in plausible
+
+
+def in_force_and_held(site):
+    assert_sound(site)
+    return [len(run_json("analyses", site, "--meter", METER, *how)) for how in ([], ["--held"])]
+
+
+@pytest.mark.parametrize("accepted_first", [True, False])
+def test_a_repeat_in_a_growing_file_shares_the_fate_of_its_original(site, accepted_first):
+    lines = [f"{at(2)},{HEAVY}"]
+    accept = "accept", site, "--meter", METER, "--time", at(2), "--reason", "a new supplier"
+    first = lab(site, lines)["entry"]
+    accepted = accepted_first and run_json(*accept)
+    lab(site, [f"{at(1)},{PIPELINE}", *lines])
+    accepted = accepted or run_json(*accept)
+    assert in_force_and_held(site) == [2, 0]
+    withdraw(site, first)
+    assert in_force_and_held(site) == [2, 0]
+    withdraw(site, accepted["entry"])
+    assert in_force_and_held(site) == [1, 1]
+    run("withdraw", site, *accept[2:])
+    assert in_force_and_held(site) == [1, 0]
+
+
+def test_one_more_repeat_leaves_a_closed_month_alone(site):
+    lines = [f"{time},{PIPELINE}" for time in (at(2), at(3), "2026-04-10T07:00+03:00")]
+    first = lab(site, lines[:1])["entry"]
+    lab(site, lines[:2])
+    withdraw(site, first)
+    run("close", site, "--month", "2026-03")
+    lab(site, lines)
+    assert in_force_and_held(site) == [3, 0]

@@ -252,3 +252,15 @@ def test_a_constant_that_is_edited_still_shows_as_one(site):
     (sample,) = run_json("samples", site, "--meter", METER)
     assert sample["dp_kpa"] == 13 and "input-on-constant" in sample["flags"]
     assert_sound(site)
+
+
+@pytest.mark.parametrize(("kind", "read"), [("absolute", 0.7), ("gauge", 0.6)])
+def test_a_calibration_holds_a_pressure_that_was_imported_with_its_kind(tmp_path, kind, read):
+    gauge = {"m.inputs.pressure.kind": "gauge", "m.inputs.pressure.atmospheric_pressure": "1 bar"}
+    site = write_site(tmp_path, gauge)
+    start = datetime.fromtimestamp(now() // 1000 - 120).astimezone().isoformat()
+    import_lines(site, sample_lines(start, 60, 10, f"25,{read},10"), "--pressure-kind", kind)
+    run("input", "calibrate", site, "--meter", METER, "--input", "pressure", "--reason", "a test")
+    poll(site, [now() + 1000], (25e3, 0.0, 283.15))
+    assert run_json("samples", site, "--meter", METER)[-1]["standard_flow_m3_h"] == near(4000)
+    assert_sound(site)

@@ -1,4 +1,5 @@
 import shlex
+from datetime import datetime
 
 import pytest
 
@@ -69,7 +70,7 @@ def test_applying_the_file_names_every_key_and_one_key_can_be_corrected_alone(si
         ("element.bor=50mm", "did you mean 'element.bore'"),
         ("element.bore=50", "has no unit"),
         ("element.bore=150mm", "below the pipe's diameter"),
-        ("element.bore=59.864mm", "has that setting"),
+        ("element.bore=59.864mm", "changes no setting"),
         ("inputs.dp.source.unit=bar", "edit --input"),
         ("inputs.pressure.kind=gauge", "atmospheric_pressure"),
     ],
@@ -316,3 +317,21 @@ def test_polls_under_a_hold_keep_its_pressure_when_the_site_file_turns_gauge(sit
     poll(site, range(start, start + 60_001, 1000), (25e3, 0.0, 283.15))
     assert run_json("samples", site, "--meter", METER)[-1]["standard_flow_m3_h"] == near(4000)
     assert_sound(site)
+
+
+def test_a_withdrawal_names_the_later_entry_that_has_its_value_in_it(tmp_path):
+    site = write_site(tmp_path, GAUGE)
+    import_day(site, 2, "--pressure-kind", "gauge", values="25,0.6,10", step=3600)
+    first, second = (
+        edit(site, at(2), at(3), "--setting", f"inputs.pressure.atmospheric_{setting}")["entry"]
+        for setting in ("pressure=90kPa", "accuracy=1kPa")
+    )
+    (note,) = withdraw(site, first)["notes"]
+    assert f"Entry {second} still sets" in note and "90 ± 1 kPa" in note
+
+
+def test_the_gas_day_cannot_move_under_totals_that_are_yet_to_come(site):
+    start = datetime.fromtimestamp(now() // 1000 + 2 * 86400).astimezone().isoformat()
+    import_lines(site, sample_lines(start, 600))
+    write_site(site.parent, {"site.gas_day_start": "09:00"})
+    assert "yet to come" in refusal("recalculate", site, "--reason", "takes up the file")

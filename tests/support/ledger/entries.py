@@ -87,7 +87,14 @@ class Entries:
         return [row for entry in self.of("analyses") for row in entry.what["rows"]]
 
     def _decided(self, kind):
-        return {row for entry in self.of(kind) for row in entry.what["rows"]}
+        rows = {row for entry in self.of(kind) for row in entry.what["rows"]}
+        if kind == "accepted":
+            gases = {(a.time, a.gas) for a in rows - self._decided("struck")}
+            rows |= {a for a in self.analyses() if a.repeats and (a.time, a.gas) in gases}
+        return rows
+
+    def was_struck(self, new):
+        return any((a.time, a.gas) == (new.time, new.gas) for a in self._decided("struck"))
 
     def gases(self):
         """The analyses in force, by time. A repeat counts only if nothing else does."""
@@ -97,8 +104,15 @@ class Entries:
 
     def held(self):
         decided = self._decided("accepted") | self._decided("struck")
-        last = {a.time: a for a in self.analyses() if not a.repeats}
-        return {t: a for t, a in sorted(last.items()) if a.held and a not in decided}
+        since_replaced = {}
+        for a in self.analyses():
+            since_replaced[a.time] = [*(since_replaced.get(a.time, []) if a.repeats else []), a]
+        waiting = [a for t in sorted(since_replaced) for a in since_replaced[t] if a.held]
+        found = {}
+        for a in waiting:
+            if a not in decided:
+                found.setdefault(a.time, a)
+        return found
 
     def next_analysis(self, moment):
         return min((time for time in self.gases() if time > moment), default=inf)

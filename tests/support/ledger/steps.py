@@ -80,18 +80,21 @@ def import_analyses(machine, meter, adjust):
         for _ in range(random.randint(1, 3))
     }
     given = {time: random.choice([*GASES, "light"]) for time in sorted(times)}
+    if random.random() < 0.4:  # a laboratory's file that grows
+        given = dict(sorted(({a.time: a.gas for a in entries.analyses()} | given).items()))
     replaces, refused, rows, taken = random.random() < 0.6, None, [], []
     for time, gas in given.items():
         new, old = Analysis(time, gas), in_force.get(time)
+        is_waiting = time in waiting and waiting[time].gas == gas
         if old and old.gas == gas:
-            new.repeats = True
+            new.repeats, new.held = True, old.held
+        elif entries.was_struck(new) and not (replaces or is_waiting):
+            continue
         elif old and not replaces:
             refused = "another analysis of this time"
         elif entries.is_implausible(new, taken[-1] if taken else None):
-            new.held = True
+            new.held, new.repeats = True, is_waiting
             machine.seen["held"] += 1
-            if time in waiting and waiting[time].gas == gas:
-                continue
         else:
             taken.append(new)
         rows.append(new)
@@ -120,7 +123,10 @@ def decide_on_analysis(machine, meter, adjust):
                 rows.append(later)
     else:
         command, kind, time = "withdraw", "struck", random.choice([*in_force, *held])
-        rows = [held[time]] if time in held else [a for a in entries.analyses() if a.time == time]
+        rows = [a for a in entries.analyses() if a.time == time]
+        if first := held.get(time):
+            later = rows[rows.index(first) + 1 :]
+            rows = [first, *(a for a in later if a.repeats and a.gas == first.gas)]
     made = _added(entries, kind, (time, rows[-1].time), {"rows": rows})
     span = None if kind == "struck" and time in held else (time, entries.next_analysis(made.end))
     arguments = [command, machine.path, "--meter", meter, "--time", _iso(time)]
@@ -146,7 +152,7 @@ def edit_setting(machine, meter, adjust):
     span, _ = span_over(random, entries, "settings")
     form, choices = _SETTINGS[key := random.choice(list(_SETTINGS))]
     values = {key: random.choice(choices)}
-    refused = "has that setting" if entries.has_settings(values, *span) else None
+    refused = "changes no setting" if entries.has_settings(values, *span) else None
     made = _added(entries, "settings", span, values)
     setting = form.format(values[key])
     arguments = ["edit", machine.path, *_options(meter, span), "--setting", setting]

@@ -132,9 +132,11 @@ class Bookkeeper:
         periodic_checks.check_disk(self.ledger)
         periodic_checks.check_analysis_ages(self.ledger, self._started)
         periodic_checks.check_damage(self.ledger)
-        show_long_holds(self.ledger)
-        show_misdated_holds(self.ledger)
-        show_departures(self.ledger)
+        # Under the lock, or an alarm that a command is just clearing would be raised again.
+        with self.ledger.store.writing():
+            show_long_holds(self.ledger)
+            show_misdated_holds(self.ledger)
+            show_departures(self.ledger)
         periodic_checks.compare_hourly_totals(self.ledger)
 
     def seal(self) -> None:

@@ -1,10 +1,13 @@
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import datetime
 
 import numpy as np
 import pytest
 
 from gasledger.config.site import load_site
+from gasledger.service.history.site_changes import open_ledger
 from gasledger.service.jobs.bookkeeper import Bookkeeper
+from gasledger.service.live import overrides
 from gasledger.storage.database.store import now
 from support.command import refusal, run, run_json
 from support.ledger.days import (
@@ -264,3 +267,17 @@ def test_a_calibration_holds_a_pressure_that_was_imported_with_its_kind(tmp_path
     poll(site, [now() + 1000], (25e3, 0.0, 283.15))
     assert run_json("samples", site, "--meter", METER)[-1]["standard_flow_m3_h"] == near(4000)
     assert_sound(site)
+
+
+def test_the_patrol_does_not_raise_again_what_a_release_has_just_cleared(tmp_path):
+    site = write_site(tmp_path, {"alarms": {"input-held": {"delay": "0 s"}}})
+    hold(site, "constant", "--value", "12kPa")
+    ledger, bookkeeper = open_ledger(site, "test"), Bookkeeper(load_site(site))
+    bookkeeper.patrol()
+    with ThreadPoolExecutor(1) as beside:
+        with ledger.store.writing():
+            overrides.release(ledger, METER, "dp", "test")
+            patrol = beside.submit(bookkeeper.patrol)
+            wait([patrol], timeout=0.5)  # it comes to wait for the lock
+        patrol.result()
+    assert alarm_states(site, "input-held") == ["cleared"]

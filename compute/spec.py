@@ -96,6 +96,11 @@ class Instruments:
     thermometer_downstream: bool = False
     smoothing: float = 0.0  # weight of the previous value; 0 is off
 
+    @property
+    def added_pressure(self) -> float:
+        """What makes the transmitter's pressure absolute."""
+        return self.atmosphere.pressure if self.atmosphere else 0.0
+
 
 @dataclass(frozen=True)
 class GasSettings:

@@ -68,34 +68,35 @@ def show_long_holds(ledger: Ledger) -> None:
     """The reminder. A hold with a time limit ends by itself, but may have been given a long one."""
     site, store = ledger.site, ledger.store
     since = now() - 1000 * site.alarm_kind("input-held").delay
-    long: dict[str, list[str]] = {
-        a.subject: [] for a in open_alarms(store) if a.kind == "input-held"
-    }
+    long: dict[str, list[str]] = {}
     for hold in held_inputs.overrides(store):
         if hold.time <= since and hold.meter in site.file.meters:
             state = "on a constant" if hold.mode == "constant" else "in calibration"
             said = f"The {hold.input} has been {state} since {site.local_time(hold.time)}"
             long.setdefault(hold.meter, []).append(f"{said} ({hold.actor}: {hold.reason}).")
-    for meter, messages in long.items():
-        set_alarm(ledger, "input-held", meter, " ".join(messages) or None)
+    _alarm_only(ledger, "input-held", long)
 
 
 def show_misdated_holds(ledger: Ledger) -> None:
     """The alarm for holds that the polls get at another time than the operator meant."""
-    site, store = ledger.site, ledger.store
-    said: dict[str, list[str]] = {
-        a.subject: [] for a in open_alarms(store) if a.kind == "hold-misdated"
-    }
-    for hold in held_inputs.misdated_holds(store):
+    site, said = ledger.site, dict[str, list[str]]()
+    for hold in held_inputs.misdated_holds(ledger.store):
         if hold.meter in site.file.meters:
             until = "on" if hold.end == FOREVER else f"to {site.local_time(hold.end)}"
             said.setdefault(hold.meter, []).append(
                 f"Entry {hold.entry} holds the {hold.content['input']} from "
                 f"{site.local_time(hold.start)} {until}."
             )
-    for meter, messages in said.items():
-        message = " ".join([*messages[-_MOST_NAMED:], "That was dated by a later clock."])
-        set_alarm(ledger, "hold-misdated", meter, message if messages else None)
+    cause = "That was dated by a later clock."
+    named = {meter: [*sentences[-_MOST_NAMED:], cause] for meter, sentences in said.items()}
+    _alarm_only(ledger, "hold-misdated", named)
+
+
+def _alarm_only(ledger: Ledger, kind: str, sentences: dict[str, list[str]]) -> None:
+    """Raises it for these meters, and ends it for the others."""
+    alarmed = [alarm.subject for alarm in open_alarms(ledger.store) if alarm.kind == kind]
+    for meter in dict.fromkeys([*alarmed, *sentences]):
+        set_alarm(ledger, kind, meter, " ".join(sentences.get(meter, ())) or None)
 
 
 def _hold(

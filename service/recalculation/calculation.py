@@ -35,8 +35,7 @@ def atmospheres(samples: Samples, bases: Sequence[Basis]) -> NDArray[np.float64]
 
 
 def _atmosphere(basis: Basis) -> float:
-    air = basis.meter.spec.instruments.atmosphere
-    return air.pressure if air else 0.0
+    return basis.meter.spec.instruments.added_pressure
 
 
 def inputs_at(

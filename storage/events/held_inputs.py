@@ -57,8 +57,9 @@ def put_override(store: Store, override: Override, detail: Mapping[str, Any] | N
     meter, name, mode, value, time, actor, reason, until, _ = override
     content = {"input": name, "mode": mode, "value": value}
     if mode == "calibration" and value is None:
-        air = (settings := settings_at(store, meter, time)) and settings.spec.instruments.atmosphere
-        content |= value_to_hold(store, meter, name, time, air.pressure if air else 0.0)
+        settings = settings_at(store, meter, time)
+        added = settings.spec.instruments.added_pressure if settings else 0.0
+        content |= value_to_hold(store, meter, name, time, added)
     part = NewPart(meter, "hold", time, until or FOREVER, content)
     note_timeline_change(store, meter)
     return add_entry(store, [part], actor, reason, f"input-{mode}", meter, detail)

@@ -35,8 +35,7 @@ def _by_kind(store: Store, meter: str, edit: InputEdit) -> Iterator[InputEdit]:
         return
     given_over = None
     for start, end, number in settings_spans(store, meter, edit.start, edit.end):
-        air = settings_by_id(store, number).spec.instruments.atmosphere
-        added = air.pressure if air else 0.0
+        added = settings_by_id(store, number).spec.instruments.added_pressure
         given_over = added if given_over is None else given_over
         shift = 0.0 if given_over and added else given_over - added  # gauge stays gauge
         yield edit._replace(start=start, end=end, value=edit.value + shift)

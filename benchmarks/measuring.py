@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gasledger.compute.volumes.calendar import DAY
-from gasledger.service.history.sample_import import bridge_ms
 from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.imports.sample_import import bridge_ms
 from gasledger.service.recalculation.recalculation import Recalculation
 from gasledger.simulator.process import process_inputs
 from gasledger.storage.samples.records import new_samples

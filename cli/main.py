@@ -28,7 +28,7 @@ _COMMANDS = {
             "operating.coefficients",
             "Show, confirm or download a flow computer's set.",
         ),
-        ("import", "operating.imports", "Import analyses or samples from a file."),
+        ("import", "importing.group", "Import analyses, samples or hourly records from a file."),
         ("input", "operating.inputs", "Put an input in calibration or on a constant."),
         ("notify", "operating.notify", "Try the notification routes."),
     ),

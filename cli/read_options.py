@@ -15,13 +15,15 @@ from gasledger.collector.files.options import (
     ReadOptions,
     RepeatedHour,
     named_values,
+    wanted_values,
 )
 from gasledger.config.errors import InputError
 
 
-def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> object:
+    name = option.opts[0].removeprefix("--")
     try:
-        return named_values(option.opts[0].removeprefix("--"), given)
+        return wanted_values(given) if name == "where" else named_values(name, given)
     except InputError as error:
         raise click.UsageError(str(error)) from None
 
@@ -59,6 +61,18 @@ _OPTIONS = (
         multiple=True,
         help="Leave out the column with this header. Repeatable.",
     ),
+    click.option(
+        "--where",
+        metavar="HEADER=VALUE",
+        multiple=True,
+        callback=_pairs,
+        help="Take only the rows with this value in this column. Repeatable.",
+    ),
+    click.option(
+        "--standard-conditions",
+        metavar="TEXT",
+        help="Those of the file's volumes or calorific values, such as '60degF, 14.73psi'.",
+    ),
     click.option("--encoding", metavar="NAME", help="Encoding of a text file, such as cp1251."),
     click.option("--sheet", metavar="NAME", help="Sheet of a workbook."),
     _choice("--date-order", DateOrder, "Order of day, month and year in dates like 02/03/2026."),
@@ -70,11 +84,15 @@ _OPTIONS = (
 
 
 def read_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options to a command, which gets them as one argument, `reading`."""
+    """Add the options to a command, which gets them as one argument, `reading`.
+
+    Its own options go there too, if they are named like a field of `ReadOptions`.
+    """
 
     @functools.wraps(command)
     def with_reading(*args: Any, **given: Any) -> Any:
-        reading = ReadOptions(**{f.name: given.pop(f.name) for f in fields(ReadOptions)})
+        names = {field.name for field in fields(ReadOptions)} & given.keys()
+        reading = ReadOptions(**{name: given.pop(name) for name in names})
         return command(*args, reading=reading, **given)
 
     for option in reversed(_OPTIONS):

@@ -1,23 +1,43 @@
 """What the user can say about a file that the file itself leaves open."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self, get_args
+from datetime import date
+from typing import Self, get_args
 
 from gasledger.config.errors import InputError, Option
+from gasledger.config.reading_choices import (
+    Amounts,
+    DateOrder,
+    DecimalMark,
+    PressureKind,
+    RepeatedHour,
+    StampedAt,
+)
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
-DecimalMark = Literal["point", "comma"]
-RepeatedHour = Literal["first", "second", "in-order"]
-Amounts = Literal["percent", "fraction"]
-PressureKind = Literal["absolute", "gauge"]
+__all__ = [
+    "Amounts", "DateOrder", "DecimalMark", "PressureKind", "ReadOptions", "RepeatedHour",
+    "SiteFacts", "StampedAt", "named_values", "wanted_values",
+]  # fmt: skip
+
 _CHOICES = {
     "date_order": get_args(DateOrder),
     "decimal_mark": get_args(DecimalMark),
     "repeated_hour": get_args(RepeatedHour),
     "amounts": get_args(Amounts),
     "pressure_kind": get_args(PressureKind),
+    "stamp": get_args(StampedAt),
 }
+_FORMS = {"column": "NAME=HEADER", "unit": "NAME=UNIT", "where": "HEADER=VALUE"}
+
+
+@dataclass(frozen=True)
+class SiteFacts:
+    """What a reader may have to know of the site that a file is for."""
+
+    gas_day_start: Callable[[date], int] | None = None  # in Unix ms
+    meter_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by id
+    meter: str | None = None  # the one that the file is read for; None for all that it names
 
 
 @dataclass(frozen=True)
@@ -35,6 +55,15 @@ class ReadOptions:
     repeated_hour: RepeatedHour | None = None
     amounts: Amounts | None = None
     pressure_kind: PressureKind | None = None
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # header -> wanted values
+    meter_column: str | None = None
+    standard_conditions: str | None = None  # of its volumes, calorific values and densities
+    atmospheric_pressure: float | None = None  # Pa, added to its gauge pressures
+    good_quality: tuple[str, ...] = ()
+    interval: float | None = None  # s
+    hold: float | None = None  # s
+    stamp: StampedAt | None = None
+    site: SiteFacts = SiteFacts()
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -49,11 +78,22 @@ class ReadOptions:
 def named_values(option: str, given: Iterable[str]) -> dict[str, str]:
     """The entries of an option that takes pairs, each typed as NAME=HEADER or NAME=UNIT."""
     pairs: dict[str, str] = {}
-    for text in given:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not name or not value:
-            form = "NAME=HEADER" if option == "column" else "NAME=UNIT"
-            raise InputError(Option(option), f": expected {form}, not '{text}'")
+    for name, value in (_pair(option, text) for text in given):
         if pairs.setdefault(name, value) != value:
             raise InputError(Option(option), f": '{name}' is given twice")
     return pairs
+
+
+def wanted_values(given: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """Of pairs typed as HEADER=VALUE. A header that comes twice may have either value."""
+    wanted: dict[str, tuple[str, ...]] = {}
+    for header, value in (_pair("where", text) for text in given):
+        wanted[header] = (*wanted.get(header, ()), value)
+    return wanted
+
+
+def _pair(option: str, text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(Option(option), f": expected {_FORMS[option]}, not '{text}'")
+    return name, value

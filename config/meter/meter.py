@@ -25,6 +25,7 @@ from gasledger.config.parsing.base import (
 from gasledger.config.units import parse_quantity
 
 from .gas import GasSection
+from .imports import ImportsSection
 from .inputs import InputsSection, PressureRange, TemperatureRange
 from .straight_lengths import StraightLengths
 
@@ -162,6 +163,7 @@ class Meter(Section):
     design: DesignSection
     coefficients: Coefficients = Coefficients()
     inputs: InputsSection
+    imports: ImportsSection = ImportsSection()
     renamed_from: Identifier | None = None
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gasledger.collector.readings import Reading
 from gasledger.config.field.quality import INPUTS, Quality
-from gasledger.service.history.sample_import import bridge_ms
+from gasledger.service.imports.sample_import import bridge_ms
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.calculation import Signals, signals_of
 from gasledger.storage.samples.records import Samples, new_samples

@@ -19,8 +19,8 @@ from gasledger.compute.refit.polynomial_fit import fit_coefficients
 from gasledger.compute.volumes.calendar import BEGINNING
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
-from gasledger.service.history.sample_import import bridge_ms
 from gasledger.service.history.site_changes import open_ledger
+from gasledger.service.imports.sample_import import bridge_ms
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.downloads import device_values
 from gasledger.service.live.runtime import Service, open_service

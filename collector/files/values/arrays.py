@@ -33,10 +33,10 @@ _PLAIN_SHAPE = re.compile(r"-?1+(\.1+)?([eE][-+]?1+)?")
 
 
 def texts_from(cells: Sequence[str]) -> Texts:
-    encoded = [cell.encode(errors="replace") for cell in cells]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    data = [cell.encode(errors="replace") for cell in cells]
+    offsets = np.cumsum([0, *map(len, data)], dtype=np.int32)
     return pa.StringArray.from_buffers(
-        len(cells), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))
+        len(cells), pa.py_buffer(offsets), pa.py_buffer(b"".join(data))
     )
 
 
@@ -67,7 +67,7 @@ def distinct(texts: Texts) -> list[str]:
 
 def distinct_dates(texts: Texts) -> list[str]:
     """One whole text for each run of rows that start with the same date."""
-    codes, _ = _encoded(pc.utf8_slice_codeunits(pc.utf8_trim_whitespace(texts), 0, 10))
+    codes, _ = encoded(pc.utf8_slice_codeunits(pc.utf8_trim_whitespace(texts), 0, 10))
     return distinct(take(texts, np.flatnonzero(np.diff(codes, prepend=-1))))
 
 
@@ -85,10 +85,10 @@ def _translated(texts: Texts, table: bytes) -> Texts:
     return pa.StringArray.from_buffers(len(texts), offsets, changed, offset=texts.offset)
 
 
-def _encoded(texts: Texts) -> tuple[NDArray[np.int32], list[str]]:
+def encoded(texts: Texts) -> tuple[NDArray[np.int32], list[str]]:
     """Each text's place among the distinct texts, and those in order of appearance."""
-    encoded = pc.dictionary_encode(texts)
-    return _view(encoded.indices, np.int32), encoded.dictionary.to_pylist()
+    coded = pc.dictionary_encode(texts)
+    return _view(coded.indices, np.int32), coded.dictionary.to_pylist()
 
 
 def _floats(texts: Texts) -> Floats:
@@ -99,7 +99,7 @@ def _plain_numbers(texts: Texts) -> Floats:
     with suppress(pa.ArrowInvalid):
         return _floats(texts)
     texts = pc.ascii_trim_whitespace(texts)
-    codes, shapes = _encoded(_translated(texts, _DIGITS_TO_ONES))
+    codes, shapes = encoded(_translated(texts, _DIGITS_TO_ONES))
     plain = np.array([bool(_PLAIN_SHAPE.fullmatch(shape)) for shape in shapes])
     values = np.full(len(texts), np.nan)
     if len(rows := np.flatnonzero(plain[codes])):
@@ -119,7 +119,7 @@ def read_numbers(
 
     bad: Counter[str] = Counter()
     if len(rows := np.flatnonzero(~np.isfinite(values))):
-        codes, others = _encoded(take(texts, rows))
+        codes, others = encoded(take(texts, rows))
         others = [text.strip() for text in others]
         reader.learn(others)
         read = np.empty(len(others))
@@ -201,7 +201,7 @@ def _shaped_times(texts: Texts, reader: TimeReader) -> _Times:
 
 
 def _by_shape(texts: Texts) -> Iterator[tuple[str, Integers]]:
-    codes, shapes = _encoded(_translated(texts, _DIGITS_TO_ONES))
+    codes, shapes = encoded(_translated(texts, _DIGITS_TO_ONES))
     order = np.argsort(codes, kind="stable")
     return zip(shapes, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True)
 

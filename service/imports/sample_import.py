@@ -18,6 +18,10 @@ from gasledger.compute.volumes.totals import REACH
 from gasledger.config.errors import InputError, Message, Option
 from gasledger.config.meter.meter import Meter
 from gasledger.config.site import Site
+from gasledger.service.history.import_entries import enter_import
+from gasledger.service.history.input_repairs import SUSPECT
+from gasledger.service.history.setting_corrections import keys_unlike_the_file
+from gasledger.service.history.site_changes import SERVED_FILE
 from gasledger.service.known_meters import known_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Terms
@@ -29,11 +33,6 @@ from gasledger.storage.samples.layers import ConflictError, import_layers, witho
 from gasledger.storage.samples.records import ABSOLUTE, AS_TRANSMITTED, GAUGE, new_samples
 from gasledger.storage.timeline.settings import settings_by_id, settings_spans
 from gasledger.storage.totals.substitutes import substitutes_in_force
-
-from .import_entries import enter_import
-from .input_repairs import SUSPECT
-from .setting_corrections import keys_unlike_the_file
-from .site_changes import SERVED_FILE
 
 # Samples further apart than this are a gap unless the user says otherwise.
 _LONGEST_FOUND_INTERVAL_S = 3600.0

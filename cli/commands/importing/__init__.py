@@ -1,0 +1,1 @@
+"""The commands that import users' files, one module for each kind of file."""

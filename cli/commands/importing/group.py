@@ -1,0 +1,11 @@
+"""The `import` command."""
+
+import click
+
+from .analyses import analyses
+from .readings import samples
+
+
+@click.group("import", commands=[analyses, samples])
+def import_() -> None:
+    """Import a table from a file: all of it or nothing. Repeating it changes nothing."""

@@ -52,7 +52,7 @@ MOVED = {
     "collector.files.layouts": "collector.files.tables.layouts",
     "collector.files.numbers": "collector.files.values.numbers",
     "collector.files.opening": "collector.files.cells.opening",
-    "collector.files.samples": "collector.files.tables.samples",
+    "collector.files.samples": "collector.files.readings.samples",
     "collector.files.shares": "collector.files.tables.shares",
     "collector.files.source": "collector.files.cells.source",
     "collector.files.source:Source": "collector.files.cells.source:TableSource",

@@ -48,6 +48,15 @@ def described(site: Site, difference: Difference) -> dict[str, Any]:
     }
 
 
+def described_together(site: Site, differences: Sequence[Difference]) -> dict[str, Any]:
+    """One meter's figures, or the sums of several."""
+    meters = [described(site, difference) for difference in differences]
+    if len(meters) == 1:
+        return meters[0]
+    whole = described(site, Difference("", None, [], [])) | {"meter": None}
+    return whole | {key: sum(each[key] for each in meters) for key in whole if "_change_" in key}
+
+
 def described_correction(site: Site, correction: Correction) -> dict[str, Any]:
     return {
         "recalculation": correction.difference and described(site, correction.difference),
@@ -60,15 +69,9 @@ def described_corrections(site: Site, corrections: Sequence[Correction]) -> dict
     """The first meter's figures, or the sums of several; `meters` has each one's."""
     differences = [each.difference for each in corrections if each.difference]
     meters = [described(site, difference) for difference in differences]
-    whole = (
-        meters[0]
-        if len(meters) == 1
-        else described(site, Difference("", None, [], [])) | {"meter": None}
-    )
-    sums = {key: sum(each[key] for each in meters) for key in whole if "_change_" in key}
     return (
         {"entry": next((each.entry for each in corrections), None)}
-        | (whole | sums | {"meters": meters})
+        | (described_together(site, differences) | {"meters": meters})
         | {"recalculation_due": any(each.left_due for each in corrections)}
         | {"settings_changed": [key for each in corrections for key in each.settings]}
         | {"notes": [text for each in corrections for text in each.notes]}

@@ -33,6 +33,13 @@ class Flag(IntFlag):
     STRAIGHT_LENGTH_LIMIT = 1 << 21
     INPUT_EDITED = 1 << 22
     SUBSTITUTED = 1 << 23  # totals only
+    # A record of means over an interval.
+    RECORD = 1 << 24
+    FROM_MEANS = 1 << 25  # it has no volume of the flow computer to correct
+    VOLUME_UNLIKE_MEANS = 1 << 26
+
+
+NOT_ABNORMAL = Flag.LOW_RANGE_DP | Flag.RECORD
 
 
 def flag_names(bits: int) -> list[str]:

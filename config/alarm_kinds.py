@@ -107,6 +107,18 @@ KINDS: dict[str, AlarmKind] = {
         "high", 10, _UNMEASURED, "Check the gateway, its power and the network."
     ),
     "no-data": AlarmKind("high", 10, _UNMEASURED, "Run 'gasledger probe' and check the device."),
+    "records-overdue": AlarmKind(
+        "medium",
+        0,
+        "Its volume is not booked. Nothing is lost while the device's archive still holds it.",
+        "Check the line to the flow computer, or whatever sends its files.",
+    ),
+    "records-late": AlarmKind(
+        "high",
+        0,
+        "The closed month lacks their volume.",
+        "Bill it with 'gasledger edit --accept device --adjust', or import them with --adjust.",
+    ),
     "input-frozen": AlarmKind(
         "medium",
         10,

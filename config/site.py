@@ -178,6 +178,14 @@ class Site:
     def spec(self, meter: str) -> MeterSpec:
         return self.meter(meter).spec(self.reference, self.zone)
 
+    def records_overdue_after(self, meter: str) -> float | None:
+        """In s from the end of its last record. By default one call may be missed."""
+        records, device = self.meter(meter).records, self.wiring.flow_computer_of(meter)
+        if records is None or records.overdue_after or not (records.archive and device):
+            return records.overdue_after if records else None
+        period = 3600 if records.archive == "hour" else 25 * 3600
+        return period + 2 * max(device.settings.archive_interval, 1800)
+
     def alarm_kind(self, name: str) -> AlarmKind:
         tuning = self.file.alarms.get(name)
         return KINDS[name]._replace(**tuning.model_dump(exclude_none=True) if tuning else {})
@@ -230,6 +238,7 @@ def _wiring(meter: Meter) -> MeterWiring:
         flow_computer=meter.flow_computer,
         chromatograph=meter.gas.chromatograph,
         humidity=meter.gas.humidity.kind if meter.gas.humidity else "dry",
+        measuring_archive=meter.records.archive if meter.records else None,
     )
 
 

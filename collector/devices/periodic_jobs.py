@@ -46,7 +46,11 @@ def start_slow_jobs(access: DeviceAccess, recorder: Recorder) -> list[asyncio.Ta
     return [
         asyncio.create_task(
             _repeat(
-                steps, interval, first_retry, partial(recorder.device_problem, device.name, job)
+                steps,
+                interval,
+                first_retry,
+                partial(recorder.device_problem, device.name, job),
+                device.is_called,
             ),
             name=f"{job} of {device.name}",
         )
@@ -59,20 +63,23 @@ async def _repeat(
     interval: float,
     first_retry: float,
     report: Callable[[str | None], None],
+    may_be_silent: bool = False,
 ) -> None:
     """The first outcome is always reported: it may end a problem from before a restart."""
     reported: str | None = ""
     retry = first_retry
     while True:
         failures = {label: error for label, step in steps.items() if (error := await _try(step))}
-        outcome = "; ".join(f"{label}{error}" for label, error in failures.items()) or None
+        silent = [n for n, error in failures.items() if isinstance(error, LinkDown | NoReply)]
+        faults = {n: error for n, error in failures.items() if not (may_be_silent and n in silent)}
+        outcome = "; ".join(f"{label}{error}" for label, error in faults.items()) or None
         if outcome != reported:
             try:
                 report(outcome)
                 reported = outcome
             except Exception:
                 _log.exception("the state of a device could not be recorded")
-        if any(isinstance(error, LinkDown | NoReply) for error in failures.values()):
+        if silent:
             retry = min(retry, _LONGEST_RETRY_OF_SILENCE)
         await asyncio.sleep(min(retry, interval) if failures else interval)
         retry = min(2 * retry, interval) if failures else first_retry

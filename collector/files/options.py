@@ -95,5 +95,7 @@ def wanted_values(given: Iterable[str]) -> dict[str, tuple[str, ...]]:
 def _pair(option: str, text: str) -> tuple[str, str]:
     name, _, value = (part.strip() for part in text.partition("="))
     if not name or not value:
-        raise InputError(Option(option), f": expected {_FORMS[option]}, not '{text}'")
+        raise InputError(
+            Option(option), f": expected {_FORMS.get(option, 'KEY=VALUE')}, not '{text}'"
+        )
     return name, value

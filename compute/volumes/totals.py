@@ -334,6 +334,7 @@ def uncertainty_pct(totals: Totals, budget: str = "uncertainty") -> Values:
 
 
 def _touching(pairs: NDArray[np.bool_], time: Times, within: Within) -> NDArray[np.bool_]:
+    pairs = pairs & (time[1:] > time[:-1])  # one record ends at the moment that the next begins
     return pairs if within is None else pairs & (time[1:] > within[0]) & (time[:-1] < within[1])
 
 

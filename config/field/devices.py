@@ -52,6 +52,7 @@ class WiredDevice:
     zone: ZoneInfo
     meter: str | None  # whose flow computer it is
     is_chromatograph: bool  # some meter takes its analyses
+    is_called: bool = False  # only now and then, for the records by which its meter is measured
 
 
 def devices_by_link(devices: Mapping[str, WiredDevice]) -> dict[str, list[WiredDevice]]:

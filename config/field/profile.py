@@ -9,7 +9,7 @@ from gasledger.compute.gas.composition import COMPONENTS
 from gasledger.config.errors import InputError, suggestion
 from gasledger.config.parsing.base import Mistake, Section
 from gasledger.config.parsing.yaml_file import load_model
-from gasledger.config.units import find_unit
+from gasledger.config.units import Dimension, Unit, find_unit
 
 from .registers import Address, ByteOrder, Register, StatusWord
 
@@ -19,6 +19,12 @@ POLYNOMIALS = ("density", "isentropic_exponent", "viscosity")
 Period = Literal["hour", "day"]
 DateFormat = Literal["MMDDYY", "DDMMYY", "YYMMDD"]
 TimeFormat = Literal["HHMMSS", "HHMM"]
+_MEANS: dict[str, Dimension] = {
+    "dp": "pressure",
+    "pressure": "pressure",
+    "temperature": "temperature",
+    "flow_time": "duration",
+}
 
 
 class Stamp(Section):
@@ -39,6 +45,10 @@ class Archive(Section):
     stamped_at: Literal["end", "start"] = "end"
     columns: tuple[str, ...] = Field(min_length=1, max_length=60)
     volume_unit: str
+    units: dict[str, str] = Field(default_factory=dict)  # of the means and the flow time
+
+    def units_of_means(self) -> dict[str, Unit]:
+        return {name: find_unit(unit, _MEANS[name]) for name, unit in self.units.items()}
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -50,6 +60,13 @@ class Archive(Section):
             find_unit(self.volume_unit, "volume")
         except InputError as error:
             raise Mistake(("volume_unit",), str(error)) from None
+        for name, unit in self.units.items():
+            try:
+                if name not in _MEANS or name not in self.columns:
+                    raise InputError(f"this is for the columns {', '.join(_MEANS)}")
+                find_unit(unit, _MEANS[name])
+            except InputError as error:
+                raise Mistake(("units", name), str(error)) from None
         return self
 
 

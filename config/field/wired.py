@@ -7,6 +7,7 @@ from typing import TypeVar
 from gasledger.config.units import Dimension, Unit
 
 from .devices import WiredDevice
+from .profile import Period
 from .protocols.interface import LinkSettings, SourceSettings
 
 _Form = TypeVar("_Form")
@@ -39,6 +40,7 @@ class WiredMeter:
     points: tuple[Point, ...]
     flow_computer: str | None
     chromatograph: str | None
+    measuring_archive: Period | None = None  # of its flow computer, in place of points
 
 
 @dataclass(frozen=True)

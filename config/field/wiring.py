@@ -14,7 +14,7 @@ from gasledger.config.units import Dimension, Unit, find_unit
 from .device_points import DeviceSource
 from .device_profiles import load_profiles
 from .devices import Device, WiredDevice
-from .profile import Profile
+from .profile import Period, Profile
 from .protocols.interface import LinkSettings, SourceSettings
 from .protocols.table import PROTOCOLS
 from .references import look_up
@@ -41,6 +41,7 @@ class MeterWiring:
     flow_computer: str | None = None
     chromatograph: str | None = None
     humidity: Literal["dry", "relative", "absolute"] = "dry"
+    measuring_archive: Period | None = None
 
 
 def build_wiring(
@@ -66,7 +67,9 @@ def build_wiring(
                     f"'{computer}' already keeps the totals of meter '{owners[computer]}'; "
                     "give each meter run a device of its own, with that run's profile",
                 )
-            for point in ("device_flow", "device_total"):
+            if meter.measuring_archive:
+                _check_archive(name, computer, profile, meter.measuring_archive)
+            for point in () if meter.measuring_archive else ("device_flow", "device_total"):
                 if point in profile.points and point not in sources:
                     sources[point] = DeviceSource(device=computer, point=point)
         if meter.chromatograph is not None:
@@ -81,8 +84,15 @@ def build_wiring(
                 place = ("inputs", key, "source", *mistake.place)
                 place = place if key in meter.sources else ("flow_computer",)
                 raise Mistake(("meters", name, *place), str(mistake)) from None
-        wired[name] = WiredMeter(meter.poll_interval, tuple(points), computer, meter.chromatograph)
+        wired[name] = WiredMeter(
+            meter.poll_interval,
+            tuple(points),
+            computer,
+            meter.chromatograph,
+            meter.measuring_archive,
+        )
     analysers = {meter.chromatograph for meter in meters.values()}
+    called = {meter.flow_computer for meter in meters.values() if meter.measuring_archive}
     return Wiring(
         dict(links),
         {
@@ -93,11 +103,25 @@ def build_wiring(
                 ZoneInfo(device.timezone or timezone),
                 owners.get(name),
                 name in analysers,
+                name in called - analysers,
             )
             for name, device in devices.items()
         },
         wired,
     )
+
+
+def _check_archive(meter: str, computer: str, profile: Profile, period: Period) -> None:
+    place = ("meters", meter, "records", "archive")
+    if (archive := profile.archives.get(period)) is None:
+        raise Mistake(place, f"the profile of '{computer}' has no {period} archive")
+    needed = ["dp", "pressure", "temperature", *{"flow_time"}.intersection(archive.columns)]
+    if missing := [name for name in needed if name not in archive.units]:
+        raise Mistake(
+            place,
+            f"the {period} archive in the profile of '{computer}' needs {', '.join(missing)} "
+            "among its 'columns' and its 'units'",
+        )
 
 
 def _check_serial_ports(links: Mapping[str, LinkSettings]) -> None:

@@ -27,6 +27,7 @@ from gasledger.config.units import parse_quantity
 from .gas import GasSection
 from .imports import ImportsSection
 from .inputs import InputsSection, PressureRange, TemperatureRange
+from .records import RecordsSection
 from .straight_lengths import StraightLengths
 
 
@@ -163,6 +164,7 @@ class Meter(Section):
     design: DesignSection
     coefficients: Coefficients = Coefficients()
     inputs: InputsSection
+    records: RecordsSection | None = None
     imports: ImportsSection = ImportsSection()
     renamed_from: Identifier | None = None
 
@@ -190,6 +192,13 @@ class Meter(Section):
         if "humidity" in sources and not live_humidity:
             cause = "needs 'humidity: {kind: relative}' (or absolute), with no value, under 'gas'"
             raise Mistake(("inputs", "humidity"), cause)
+        if self.records and sources:
+            cause = "a meter that is measured by records has no 'source'; remove one or the other"
+            raise Mistake(("records",), cause)
+        if self.records and self.records.archive and not self.flow_computer:
+            raise Mistake(("records", "archive"), "name the device under 'flow_computer'")
+        if self.records and self.records.archive and live_humidity:
+            raise Mistake(("gas", "humidity"), "an archive has no humidity; give a 'value'")
         if not sources:
             return
         if live_humidity and "humidity" not in sources:

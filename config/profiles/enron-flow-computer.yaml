@@ -23,12 +23,14 @@ archives:
     capacity: 840
     columns: [volume, dp, pressure, temperature]
     volume_unit: m3
+    units: {dp: kPa, pressure: MPa, temperature: degC}
   day:
     address: 702
     pointer: {address: 7022}
     capacity: 35
     columns: [volume, dp, pressure, temperature]
     volume_unit: m3
+    units: {dp: kPa, pressure: MPa, temperature: degC}
 
 events: {address: 32, acknowledge_coil: 32}
 

@@ -19,7 +19,7 @@ from gasledger.storage.samples.layers import ConflictError, import_layers, witho
 from gasledger.storage.samples.records import POLLED
 from gasledger.storage.totals.booking import book_journal
 
-from .import_entries import enter_import
+from .import_entries import enter_imports
 from .input_repairs import require_correctable, span_in_words
 
 _AROUND = 5 * MINUTE  # a service takes up the site file before its first poll
@@ -47,8 +47,8 @@ def retime(
         corrections = []
         for name in meters:
             try:
-                entry, counts, difference = enter_import(
-                    change, name, replace, detail, action="readings-retimed"
+                entry, ((counts, difference),) = enter_imports(
+                    change, [name], replace, detail, action="readings-retimed"
                 )
             except ConflictError as conflict:
                 raise InputError(

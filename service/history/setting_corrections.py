@@ -1,6 +1,6 @@
 """Correcting past settings: one key over a span, or all to what the site file has now."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from gasledger.storage.events.tasks import add_task
 from gasledger.storage.samples.journal import chunk_extent
 from gasledger.storage.timeline import setting_keys
 from gasledger.storage.timeline import settings as record
+from gasledger.storage.timeline.device_settings import as_correction
 from gasledger.storage.timeline.gas_in_force import gas_at
 from gasledger.storage.timeline.given_pressures import end_of_given_pressures
 from gasledger.storage.timeline.meter_records import departing_meters
@@ -33,6 +34,10 @@ from .plausibility import calorific_doubt
 
 _STANDARD_CONDITIONS = "site.standard_conditions."
 _ADDITIONS = "design.added_uncertainty."
+_DEVICE_KEEPS_ITS_SETTINGS = (
+    "The flow computer is taken to have kept its settings, so the volumes of its records are "
+    "corrected. If it had these all along, say so too, with 'gasledger edit --setting --of-device'."
+)
 
 
 def current_settings(ledger: Ledger, meter: str) -> Settings:
@@ -48,7 +53,9 @@ def correct_settings(
     require_meter(ledger, meter)
 
     def steps(change: Change) -> Correction:
-        part, settings = _part_with(ledger, meter, start, end, written)
+        spans = record.settings_spans(ledger.store, meter, start, end)
+        held = [(span.start, record.settings_by_id(ledger.store, span.settings)) for span in spans]
+        part, settings = part_with(ledger, meter, start, end, written, held)
         done = _enter(change, part, "setting-corrected")
         if done is None:
             raise InputError(f"that changes no setting of '{meter}' over this span")
@@ -170,7 +177,7 @@ def refuse_impossible(ledger: Ledger, meter: str, start: int, end: int) -> None:
 def _enter(change: Change, part: NewPart, action: str) -> Correction | None:
     """None if it changes no key."""
     ledger, store, terms = change.ledger, change.store, change.terms
-    meter, _, start, end, _ = part
+    meter, _, start, end, _ = part = as_correction(part)
     before = record.settings_spans(store, meter, start, end)
     record.follow_settings_entries(store, meter, part)
     after = record.settings_spans(store, meter, start, end)
@@ -186,22 +193,35 @@ def _enter(change: Change, part: NewPart, action: str) -> Correction | None:
     add_task(store, "drift", meter, present_moment(store, meter))
     show_departures(ledger)
     notes = notes_on_changes(meter, changes)
+    if has_records(ledger, meter, start, end):
+        notes.append(_DEVICE_KEEPS_ITS_SETTINGS)
     return Correction(entry=change.made(entry), notes=notes, settings=changes)
 
 
-def _part_with(
-    ledger: Ledger, meter: str, start: int, end: int, written: Mapping[str, str]
+def has_records(ledger: Ledger, meter: str, start: int, end: int) -> bool:
+    imports = parts_of(ledger.store, meter, "samples", start=start, end=end)
+    is_by_records = meter in ledger.site.file.meters and ledger.site.meter(meter).records
+    return bool(is_by_records) or any("records" in part.content for part in imports)
+
+
+def part_with(
+    ledger: Ledger,
+    meter: str,
+    start: int,
+    end: int,
+    written: Mapping[str, str],
+    held: Sequence[tuple[int, Settings]],
 ) -> tuple[NewPart, Settings]:
-    """The values are read beside the other settings of their own time, not beside today's."""
-    store, keys = ledger.store, list(dict.fromkeys(_key_of(key) for key in written))
+    """The values are read beside the other settings of their own time, which `held` has."""
+    keys = list(dict.fromkeys(_key_of(key) for key in written))
     found: list[tuple[NewPart, Settings]] = []
-    for span in record.settings_spans(store, meter, start, end):
-        settings = _with_values(ledger, meter, record.settings_by_id(store, span.settings), written)
+    for since, old in held:
+        settings = _with_values(ledger, meter, old, written)
         found.append((record.settings_part(meter, start, end, settings, keys), settings))
         if found[-1][0] != found[0][0]:
             raise InputError(
                 f"what this means depends on other settings of '{meter}', and those change at "
-                f"{ledger.site.local_time(span.start)}; correct each part of the span apart"
+                f"{ledger.site.local_time(since)}; correct each part of the span apart"
             )
     return found[0]
 

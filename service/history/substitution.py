@@ -34,7 +34,7 @@ SubstituteMethod = Literal["volume", "estimate", "device", "like"]
 LONGEST_SPAN = 366 * DAY
 _RECENT = 7 * DAY
 _FEWEST_MINUTES_COMPARED = 10
-_NOT_COMPARABLE = np.uint32(HELD_INPUT | Flag.INPUT_FROZEN | Flag.SUBSTITUTED)
+_NOT_COMPARABLE = np.uint32(HELD_INPUT | Flag.SUBSTITUTED)
 _WHOLE_MINUTE_S = 60 - 1e-6
 
 
@@ -123,6 +123,11 @@ def _like(
             for m in (meter, other)
         )
         _, here, there = np.intersect1d(ours["start"], check["start"], return_indices=True)
+        moving = (ours["flags"][here] | check["flags"][there]) & Flag.INPUT_FROZEN.value == 0
+        if moving.sum() >= _FEWEST_MINUTES_COMPARED:
+            here, there = here[moving], there[moving]
+        elif len(here) >= _FEWEST_MINUTES_COMPARED:
+            notes.append("The ratio is of a time in which an input stood still; check it.")
         if len(here) >= _FEWEST_MINUTES_COMPARED:
             ratio = float(ours["volume"][here].sum() / check["volume"][there].sum())
             notes.append(
@@ -135,7 +140,7 @@ def _like(
             f"'{meter}' and '{other}' did not both measure a flow for 10 minutes within 7 days of "
             "the span and at its standard conditions, so their ratio is unknown"
         )
-    if (theirs["flags"] & _NOT_COMPARABLE).any():
+    if (theirs["flags"] & (_NOT_COMPARABLE | Flag.INPUT_FROZEN.value)).any():
         notes.append(f"Within the span, '{other}' has inputs or volumes that are frozen or edited.")
     notes += volume_notes(site, store, other, start, end)
     starts, ends = np.maximum(theirs["start"], start), np.minimum(theirs["end"], end)

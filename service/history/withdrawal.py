@@ -170,7 +170,11 @@ def _loaded_set(change: Change, part: EntryPart) -> Correction:
     coefficient_sets.mark_never_loaded(change.store, part.content["set"])
     if part.meter in change.ledger.site.file.meters:
         drift_watch.review(change.ledger, part.meter, [present_moment(change.store, part.meter)])
-    return Correction(notes=["Drift is judged against the set before it again."])
+    # Records since then were corrected from that set's gas.
+    difference = None
+    if setting_corrections.has_records(change.ledger, part.meter, part.start, part.end):
+        difference = change.recalculate(part.meter, (part.start, part.end))
+    return Correction(difference, notes=["Drift is judged against the set before it again."])
 
 
 def _reopen(change: Change, part: EntryPart) -> list[Correction]:
@@ -187,6 +191,7 @@ _UNDO: dict[str, Callable[[Change, EntryPart], Correction]] = {
         ("analyses", "analysis-accepted", "analysis-withdrawn", "calorific-value"), _gas
     ),
     "settings": _settings,
+    "device-settings": lambda change, p: Correction(change.recalculate(p.meter, (p.start, p.end))),
     "loaded-set": _loaded_set,
     "dropped": lambda *_: Correction(notes=["The readings are set aside again."]),
 }

@@ -20,6 +20,7 @@ from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.service.alarm_actions import end_expired_shelving, set_alarm, set_site_alarm
 from gasledger.service.history.setting_corrections import show_departures
+from gasledger.service.imports.archive_records import book_archive
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.bookkeeper_reports import Reporter
 from gasledger.service.live.overrides import show_long_holds, show_misdated_holds
@@ -61,6 +62,7 @@ class Bookkeeper:
         pace = booking_interval(self.ledger.site)
         for job, seconds in (
             (self.book, pace),
+            (self.book_archives, pace),
             (self.review, 0.5),
             (self.forward, 1),
             (self.notify, 1),
@@ -92,6 +94,21 @@ class Bookkeeper:
             periodic_checks.show_set_aside(self.ledger, book_journal(store))
         if self._reporter:
             self._reporter.worked()
+
+    def book_archives(self) -> None:
+        """One meter that fails stops no other."""
+        ledger, failure = self.ledger, None
+        for meter, wired in ledger.site.wiring.meters.items():
+            if wired.measuring_archive and not self._stopping.is_set():
+                try:
+                    book_archive(ledger, meter)
+                except StoreBusyError:
+                    raise
+                except InputError as error:
+                    failure = failure or InputError(f"the records of '{meter}': ", error)
+        periodic_checks.check_records(ledger, self._started)
+        if failure:
+            raise failure
 
     def review(self, stop: Callable[[], bool] | None = None) -> None:
         ledger, stop = self.ledger, stop or self._stopping.is_set

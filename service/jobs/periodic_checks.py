@@ -3,14 +3,17 @@
 import shutil
 from collections.abc import Mapping
 
+from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.calendar import HOUR
 from gasledger.compute.volumes.comparison import HELD_INPUT, both_cover_the_period
 from gasledger.service.alarm_actions import set_alarm, set_site_alarm
 from gasledger.service.ledger import Ledger
+from gasledger.service.live.alarm_rules import alarms_of_flags
 from gasledger.service.live.device_comparison import hourly_water_factor
 from gasledger.storage.database.clock import view_clock
 from gasledger.storage.database.store import now
 from gasledger.storage.events import alarms
+from gasledger.storage.reading.last_record import last_record
 from gasledger.storage.samples.damage import damaged_chunks
 from gasledger.storage.timeline import drift_history, timeline
 from gasledger.storage.totals.books import stored_totals
@@ -41,6 +44,22 @@ def check_analysis_ages(ledger: Ledger, started: int) -> None:
         set_alarm(ledger, "analysis-stale", device, message, scope="device")
 
 
+def check_records(ledger: Ledger, started: int) -> None:
+    """A meter that is measured by records is judged by the newest of them."""
+    site, moment = ledger.site, now()
+    for name, meter in site.file.meters.items():
+        if meter.records is None:
+            continue
+        last, limit = last_record(ledger.store, name, moment), site.records_overdue_after(name)
+        end, overdue = None if last is None else int(last["time"][0]), None
+        if limit and moment - (end or started) > 1000 * limit:
+            newest = f"the newest ends at {site.local_time(end)}" if end else "there is none yet"
+            overdue = f"No record for over {limit / 3600:.3g} h; {newest}."
+        set_alarm(ledger, "records-overdue", name, overdue)
+        for kind, message in alarms_of_flags(last).items():
+            set_alarm(ledger, kind, name, message)
+
+
 def compare_hourly_totals(ledger: Ledger) -> None:
     """Our last whole hour against the flow computer's, allowing for drift and for water."""
     store = ledger.store
@@ -49,7 +68,8 @@ def compare_hourly_totals(ledger: Ledger) -> None:
     for name, meter in ledger.site.file.meters.items():
         totals = stored_totals(store, "hour", name, hour, hour + 1)
         for total in totals.compress(both_cover_the_period(totals)):
-            if total["flags"] & int(HELD_INPUT):
+            # A record's volume is the device's own, corrected.
+            if total["flags"] & int(HELD_INPUT | Flag.RECORD):
                 continue
             drifts = [check.drift_pct for check in drift_history.drift_checks(store, name, hour)]
             drifts.append(at_start[name].drift_pct if name in at_start else 0.0)

@@ -40,7 +40,9 @@ _LIMITS = np.uint32(
     | Flag.OUTSIDE_MODEL_RANGE
     | Flag.DP_ABOVE_RANGE
     | Flag.INPUT_OUT_OF_RANGE
+    | Flag.VOLUME_UNLIKE_MEANS
 )
+_WATCHED = _LIMITS | np.uint32(Flag.INPUT_FROZEN)
 
 
 class Delays:
@@ -77,6 +79,11 @@ class AlarmRules:
         self._links = LinkWatch(site.wiring, started)
         self._comparison = FlowComparison(ledger, numbers, self._meters)
         self._delays = Delays()
+        # The bookkeeper judges these, by the meter's newest record.
+        by_records = [name for name, meter in site.file.meters.items() if meter.records]
+        self._of_records: set[Key] = {
+            (kind, "meter", name) for name in by_records for kind in alarms_of_flags(None)
+        }
 
     def compare(self, batch: Batch) -> None:
         """Adds a batch to the running comparison of the device's flow with ours."""
@@ -93,6 +100,7 @@ class AlarmRules:
         """`time` is the wall clock in ms, `moment` the monotonic one in seconds."""
         alarms = [alarm for alarm in open_alarms(self._ledger.store) if alarm.active]
         active = {(a.kind, a.scope, a.subject) for a in alarms if a.kind in _KINDS}
+        active -= self._of_records
 
         def alarmed(kind: str) -> set[str]:
             return {subject for other, _, subject in active if other == kind}
@@ -139,11 +147,21 @@ class AlarmRules:
                     meter, "no poll has finished" if stale[row] else ", ".join(states)
                 )
                 present["no-data", "meter", meter] = f"There is no flow value: {cause}."
-        flags, codes = samples["flags"] * ~failed, qualities(samples)
-        for row in np.flatnonzero(flags & Flag.INPUT_FROZEN.value).tolist():
-            frozen = ", ".join(compress(INPUTS, codes[row] == Quality.FROZEN))
-            present["input-frozen", "meter", self._meters[row]] = f"Not changing: {frozen}."
-        for row in np.flatnonzero(flags & _LIMITS).tolist():
-            names = ", ".join(flag_names(int(flags[row] & _LIMITS)))
-            present["outside-limits", "meter", self._meters[row]] = f"Outside limits: {names}."
+        for row in np.flatnonzero(samples["flags"] * ~failed & _WATCHED).tolist():
+            for kind, message in alarms_of_flags(samples[row : row + 1]).items():
+                if message:
+                    present[kind, "meter", self._meters[row]] = message
         return present
+
+
+def alarms_of_flags(sample: Samples | None) -> dict[str, str | None]:
+    """The message of each kind that one sample's flags call for, or None."""
+    flags = 0 if sample is None else int(sample["flags"][0])
+    frozen = None
+    if sample is not None and flags & Flag.INPUT_FROZEN:
+        frozen = ", ".join(compress(INPUTS, qualities(sample)[0] == Quality.FROZEN))
+    outside = ", ".join(flag_names(flags & int(_LIMITS)))
+    return {
+        "input-frozen": f"Not changing: {frozen}." if frozen else None,
+        "outside-limits": f"Outside limits: {outside}." if outside else None,
+    }

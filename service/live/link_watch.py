@@ -39,6 +39,10 @@ class LinkWatch:
         for meter in wiring.meters:
             for name in wiring.links_of(meter):
                 self._links[name].meters += 1
+        # Between two calls of a meter that is measured by its archive, its line may well be shut.
+        needed = {name for name, link in self._links.items() if link.meters}
+        needed |= {d.settings.link for d in wiring.devices.values() if not d.is_called}
+        self._only_called = {device.settings.link for device in wiring.devices.values()} - needed
 
     def judge(
         self,
@@ -55,7 +59,7 @@ class LinkWatch:
                     silent_on[point.link][meter] = silence
         down, explained = {}, set()
         for state in health:
-            if (link := self._links.get(state.link)) is None:
+            if (link := self._links.get(state.link)) is None or state.link in self._only_called:
                 continue
             _update(link, state, silent_on.get(state.link, {}), time)
             if state.link in alarmed:

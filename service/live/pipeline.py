@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gasledger.collector.readings import Reading
 from gasledger.compute.engine.fleet import FleetCalculator
-from gasledger.compute.flags import Flag
+from gasledger.compute.flags import NOT_ABNORMAL
 from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
 from gasledger.service.alarm_actions import set_site_alarm
 from gasledger.service.ledger import Ledger
@@ -36,7 +36,6 @@ from .screening import Batch, Screen
 MOST_WAITING_SAMPLES = 2_000_000
 _MOST_SAMPLES_A_TRANSACTION = 100_000
 _LONGEST_PREPARATION_S = 20
-_NOT_ABNORMAL = np.uint32(Flag.LOW_RANGE_DP)
 _log = logging.getLogger(__name__)
 
 
@@ -255,7 +254,7 @@ class Pipeline:
 
     def _log_states(self, batch: Batch) -> None:
         numbers, samples, _ = batch
-        states = np.column_stack((samples["flags"] & ~_NOT_ABNORMAL, samples["quality"]))
+        states = np.column_stack((samples["flags"] & ~np.uint32(NOT_ABNORMAL), samples["quality"]))
         before = np.roll(states, 1, axis=0)
         firsts, _ = runs(numbers)
         before[firsts] = self._states[numbers[firsts]]

@@ -88,7 +88,9 @@ def store_archive(ledger: Ledger, records: list[ArchiveRecord]) -> None:
         calendar = timeline.load_calendar(store)
         hours = defaultdict(set)
         for record in records:
-            if record.period == "hour":
+            wired = ledger.site.wiring.meters.get(record.meter)
+            # The bookkeeper makes readings of the records of a meter that is measured by them.
+            if record.period == "hour" and not (wired and wired.measuring_archive):
                 hours[record.meter].add(int(calendar.hour_start(record.start)))
         for meter, starts in hours.items():
             Books(store, calendar, meter).refresh(list(starts))

@@ -9,14 +9,11 @@ from numpy.typing import NDArray
 
 from gasledger.collector.readings import Reading
 from gasledger.config.field.quality import INPUTS, Quality
+from gasledger.service.imports.frozen import frozen_limits
 from gasledger.service.imports.sample_import import bridge_ms
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.calculation import Signals, signals_of
 from gasledger.storage.samples.records import Samples, new_samples
-
-_DP = INPUTS.index("dp")
-_DP_LOW = INPUTS.index("dp_low")
-_TRANSMITTERS = ("dp", "pressure", "temperature", "dp_low")
 
 
 class Batch(NamedTuple):
@@ -36,20 +33,16 @@ class Screen:
         self._last_good = np.full(shape, np.nan)
         self._changed = np.zeros(shape, np.int64)
         self._frozen_after = np.full(shape, np.inf)
-        self._at_rest = np.zeros(shape[0])
-        self._low_range_top = np.full(shape[0], np.inf)
+        self._frozen_above, self._frozen_below = np.zeros((2, *shape))
         self._bridge = np.full(shape[0], bridge_ms(ledger.site, 1))
         for name, meter in ledger.site.file.meters.items():
             number = numbers[name]
             self._bridge[number] = bridge_ms(ledger.site, meter.poll_interval)
-            self._at_rest[number] = meter.inputs.dp.cutoff
-            if meter.inputs.dp_low:
-                self._low_range_top[number] = meter.inputs.dp_low.range[1]
-            for input_name in _TRANSMITTERS:
-                transmitter = getattr(meter.inputs, input_name)
-                if transmitter and transmitter.frozen_after:
-                    limit = transmitter.frozen_after * 1000
-                    self._frozen_after[number, INPUTS.index(input_name)] = limit
+            for input_name, limit in frozen_limits(meter).items():
+                place = number, INPUTS.index(input_name)
+                self._frozen_after[place], self._frozen_above[place], self._frozen_below[place] = (
+                    limit
+                )
 
     def screen(self, readings: Sequence[Reading]) -> Batch:
         meters, times, rows, codes = zip(*readings, strict=True)
@@ -75,9 +68,5 @@ class Screen:
         self._last_good[numbers[rows], columns] = values[rows, columns]
         self._changed[numbers[rows], columns] = time[rows]
         frozen = good & (time[:, None] - self._changed[numbers] >= self._frozen_after[numbers])
-        # A line at rest reads the same dp for as long as it rests.
-        for column in (_DP, _DP_LOW):
-            frozen[:, column] &= values[:, column] > self._at_rest[numbers]
-        # And the low-range transmitter stands at its top whenever the flow is high.
-        frozen[:, _DP_LOW] &= values[:, _DP_LOW] < self._low_range_top[numbers]
+        frozen &= (values > self._frozen_above[numbers]) & (values < self._frozen_below[numbers])
         quality[frozen] = Quality.FROZEN

@@ -55,6 +55,7 @@ def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[n
         for (first, end), value in zip(edges, weights, strict=True):
             weight[first:end] = value
             bridge[first:end] = np.minimum(bridge[first:end], longest_step(value))
+        weight[samples["is_mean"] != 0] = 0
         signals = signals_of(samples, atmospheres(samples, bases))
         smoothed = {name: smooth(time, values, weight, bridge) for name, values in signals.items()}
     for basis, (first, end) in zip(bases, edges, strict=True):

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, MINUTE
-from gasledger.compute.volumes.totals import Totals, starting_within
+from gasledger.compute.volumes.calendar import BEGINNING, FOREVER
+from gasledger.compute.volumes.totals import Totals, one_after_another
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.ledger import Ledger, required_text
 from gasledger.storage.database.entries import newest_entry
@@ -88,8 +88,13 @@ class Change:
 
     def minutes(self, meter: str, start: int, end: int) -> Totals:
         """Those that touch a span, as this change has worked them out."""
-        days = self.draft(meter).minutes_between(start - start % DAY, end)
-        return starting_within(days, start - start % MINUTE, end)
+        return one_after_another(list(self.draft(meter).days_of_minutes(start, end)))
+
+    def measured(self, meter: str, start: int, end: int) -> tuple[float, float]:
+        """The volume and the covered time of those minutes."""
+        days = self.draft(meter).days_of_minutes(start, end)
+        sums = [(float(day["volume"].sum()), float(day["covered"].sum())) for day in days]
+        return sum(volume for volume, _ in sums), sum(seconds for _, seconds in sums)
 
     def made(self, entry: int) -> int | None:
         """The number that the user hears of."""

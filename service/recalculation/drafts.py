@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gasledger.compute.arrays import blocks
-from gasledger.compute.volumes.calendar import DAY
-from gasledger.compute.volumes.totals import Totals, one_after_another
+from gasledger.compute.volumes.calendar import DAY, MINUTE
+from gasledger.compute.volumes.totals import Totals, starting_within
 from gasledger.storage.database.store import StoreError
 from gasledger.storage.samples.chunks import Chunk
 from gasledger.storage.samples.layers import without_repeats
@@ -89,6 +89,11 @@ class Draft:
             earliest, latest, count = self.incoming_spans.get(day, (start, last, 0))
             self.incoming_spans[day] = min(earliest, start), max(latest, last), count + int(size)
 
+    @property
+    def size(self) -> int:
+        """The number of incoming readings."""
+        return sum(count for _, _, count in self.incoming_spans.values())
+
     def incoming(self, start: int, end: int) -> Samples:
         days = range(start - start % DAY, end, DAY)
         pieces = [piece for day in days for piece in self._incoming.get(day, ())]
@@ -114,8 +119,11 @@ class Draft:
         minutes: Totals = self._scratch.get(self._days[day].minutes)
         return minutes
 
-    def minutes_between(self, start: int, end: int) -> Totals:
-        return one_after_another([self.minutes(d) for d in sorted(self._days) if start <= d < end])
+    def days_of_minutes(self, start: int, end: int) -> Iterator[Totals]:
+        """The minutes that touch a span, a day at a time."""
+        for day in sorted(self._days):
+            if start - DAY < day < end:
+                yield starting_within(self.minutes(day), start - start % MINUTE, end)
 
     def chunks(self, day: int) -> tuple[list[Chunk], list[Chunk]] | None:
         place = self._days[day].chunks

@@ -13,6 +13,7 @@ from gasledger.storage.samples.chunks import Chunk, DamagedChunkError, make_chun
 from gasledger.storage.samples.records import Samples, between
 from gasledger.storage.timeline import calculation_basis as bases
 from gasledger.storage.timeline.calculation_basis import Basis
+from gasledger.storage.timeline.device_settings import device_spans
 from gasledger.storage.timeline.given_pressures import edits_to_apply
 from gasledger.storage.timeline.timeline import Stretch, stretches
 from gasledger.storage.totals.booking import Unbooked
@@ -76,6 +77,7 @@ class Plan:
         chunk_ids = journal.chunk_ids_by_day(store, meter, *whole)
         edits = edits_to_apply(store, meter, *whole).get(meter, [])
         substitutes = substitutes_in_force(store, meter, *whole)
+        devices = device_spans(store, meter, *whole)
         starts = [span.start for span in spans]
         layers = self.relayering.layers if self.relayering else {}
         # An entry's number may differ from one pass to the next, and changes no result.
@@ -91,6 +93,7 @@ class Plan:
                 _within(self.recalculated, start, end),
                 [edit for edit in edits if edit.start < end and edit.end > start],
                 [part[3:6] for part in substitutes if part.start < end and part.end > start],
+                [each for each in devices if each.start < end and each.end > start],
                 (relayering, self.relayering[1:] if self.relayering else None),
             )
 
@@ -138,6 +141,7 @@ class Plan:
             substitutes_within(store, meter, start, end),
             self.relayering,
             bases.older_bases(store, meter),
+            device_spans(store, meter, *reach),
         )
 
     def _chunks(self, table: journal.ChunkTable, more: Samples | None, reach: Span) -> list[Chunk]:

@@ -30,10 +30,12 @@ from gasledger.storage.samples.records import (
 )
 from gasledger.storage.samples.tallies import DayTally, tallies_of
 from gasledger.storage.timeline.calculation_basis import Basis, Factors
+from gasledger.storage.timeline.device_settings import DeviceSpan
 from gasledger.storage.totals.integration import integrate
 from gasledger.storage.totals.substitutes import Substitute, with_substitutes
 
 from .calculation import atmospheres, calculate_series
+from .record_flows import calculate_records
 
 # Two runs of the fast path, each within 0.001 % of the full model.
 _SAME_FLOW = 2e-5
@@ -63,6 +65,7 @@ class WorkUnit:
     substitutes: Sequence[Substitute] = ()
     relayering: Relayering | None = None
     older_bases: Mapping[int, int] = field(default_factory=dict)
+    devices: Sequence[DeviceSpan] = ()
 
 
 class DayCounts(NamedTuple):
@@ -168,13 +171,17 @@ def rework(unit: WorkUnit, stored: list[Samples], covered: Samples) -> Reworked:
     samples, chosen = done.samples, origin < 0
     for span in (unit.recalculated, *unit.also_recalculated):
         chosen[slice(*(bisect_left(samples["time"], edge) for edge in span))] = True
+    readings = samples
     if len(covered) or unit.edits:
         readings = joined_copy([samples])
         apply_edits(samples, unit.edits, atmospheres(samples, unit.bases))
         samples[~chosen] = before[origin[~chosen]]
         originals = without_results(readings.compress(~same_readings(readings, samples)))
         done = done._replace(covered=in_order(join([done.covered, originals])))
-    calculate_series(samples, unit.bases, chosen)
+    is_mean = samples["is_mean"] != 0
+    calculate_series(samples, unit.bases, chosen & ~is_mean)
+    if is_mean.any():
+        calculate_records(samples, readings, chosen & is_mean, unit.bases, unit.devices)
     if unit.older_bases:
         done = done._replace(updated=_keep_what_agrees(unit, samples, before, origin, chosen))
     return done

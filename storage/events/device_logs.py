@@ -56,6 +56,13 @@ def archived_until(store: Store, meter: str, period: str) -> int | None:
     return end
 
 
+def archive_extent(store: Store, meter: str) -> tuple[int, int] | None:
+    start, end = store.rows(
+        "SELECT min(start), max(end) FROM device_archive WHERE meter = ?", meter
+    )[0]
+    return None if start is None else (start, end)
+
+
 def archive_records(store: Store, meter: str, period: str, start: int, end: int) -> list[QueryRow]:
     sql = "SELECT * FROM device_archive WHERE meter = ? AND period = ? AND start >= ? AND start < ?"
     return store.rows(f"{sql} ORDER BY start", meter, period, start, end)

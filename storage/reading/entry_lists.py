@@ -52,8 +52,9 @@ def entry_in_words(part: EntryPart) -> str:
     what = part.content
     match part.kind:
         case "samples":
-            return f"{what.get('file', 're-timed readings')}{', replacing' * what['replaces']}"
-        case "settings" if "values" in what:
+            said = [what.get("file", "re-timed readings"), *["records"] * ("records" in what)]
+            return ", ".join(said + ["replacing"] * what["replaces"])
+        case "settings" | "device-settings" if "values" in what:
             return "; ".join(f"{key} {in_words(key, v)}" for key, v in what["values"].items())
         case "settings":
             return "all keys"

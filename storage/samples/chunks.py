@@ -94,7 +94,7 @@ def _unseal(chunk: Chunk) -> Samples:
     pattern = np.zeros(1, SAMPLE)
     pattern["line_total"] = np.nan  # a chunk of format 1 has no such column
     for name, value in json.loads(file.metadata.metadata[_CONSTANTS]).items():
-        pattern[name] = np.frombuffer(bytes.fromhex(value), SAMPLE[name])
+        pattern[name] = np.frombuffer(bytes.fromhex(value), SAMPLE[name], 1)
     samples = np.frombuffer(bytearray(pattern.tobytes()) * chunk.size, SAMPLE)
     table = file.read(use_threads=False)
     for name in table.column_names:

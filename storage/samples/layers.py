@@ -2,7 +2,7 @@
 
 Polls lie at the bottom, and the imports over them in their order. An import that replaces covers
 all beneath it, wherever its own rows are close enough together to count as measured time. Any
-other import only adds, and must agree with what it meets.
+other import only adds, and must agree with what it meets. The same holds for records.
 """
 
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from gasledger.compute.volumes.totals import REACH
 from gasledger.storage.database.entries import parts_of
 from gasledger.storage.database.store import Store
 
+from .means import claimed_spans, extents, overlapping
 from .records import CALCULATION_INPUTS, POLLED, Samples, runs
 
 Mask = NDArray[np.bool_]
@@ -34,6 +35,7 @@ class ConflictError(InputError):
     def __init__(self, time: int, source: int = 0, beneath: int | None = None) -> None:
         super().__init__(time, source, beneath)
         self.time, self.source = time, source
+        self.meter = ""  # for whoever knows it to fill in
         self.beneath = beneath  # the source that it meets; None within one source
 
 
@@ -59,6 +61,7 @@ def in_force(
     """
     time, source = np.ascontiguousarray(readings["time"]), readings["source"]
     chosen: Mask = source == POLLED
+    is_mean = readings["is_mean"] != 0
     order = np.argsort(source, kind="stable")
     for first, size in zip(*runs(source[order]), strict=True):
         own = order[first : first + size]
@@ -68,7 +71,12 @@ def in_force(
         near = np.searchsorted(time, (time[own[0]] - REACH, time[own[-1]] + REACH + 1))
         beneath = near[0] + np.flatnonzero(chosen[near[0] : near[1]])
         chosen[own] = True
-        if not len(beneath):
+        if len(beneath) and (is_mean[own[0]] or is_mean[beneath].any()):
+            apart = beneath if is_mean[own[0]] else beneath[is_mean[beneath]]
+            is_checked = number in checked
+            _lay_with_means(readings, pressure, chosen, own, apart, layers[number], is_checked)
+            own, beneath = own[chosen[own]], np.setdiff1d(beneath, apart)
+        if not (len(beneath) and len(own)):
             continue
         if layers[number].replaces:
             chosen[beneath[lies_within(time[beneath], time[own], readings["bridge"][own])]] = False
@@ -83,6 +91,12 @@ def in_force(
             _refuse_interleaving(readings, own, is_twin, beneath)
         chosen[np.where(failed_poll & ~agree, old, new)] = False
     return chosen
+
+
+def meets(some: Samples, others: Samples) -> Mask:
+    """Whether each lies on time that the others have taken. Either may be instants or means."""
+    shares_time = overlapping(*extents(some), claimed_spans(others))
+    return np.asarray(shares_time | np.isin(some["time"], others["time"]))
 
 
 def lies_within(
@@ -111,6 +125,35 @@ def without_repeats(samples: Samples) -> Samples:
     return samples.compress(keep)
 
 
+def _lay_with_means(
+    readings: Samples,
+    pressure: NDArray[np.float64],
+    chosen: Mask,
+    own: Places,
+    beneath: Places,
+    layer: ImportLayer,
+    is_checked: bool,
+) -> None:
+    """A mean cannot lie between other readings, so whatever it meets is in its way."""
+    if not layer.replaces:
+        is_failed_poll = (readings["source"][beneath] == POLLED) & ~_is_whole(readings, beneath)
+        firm = beneath[~is_failed_poll]
+        new = own[meets(readings.take(own), readings.take(firm))]
+        if is_checked and len(new):
+            old = firm[
+                np.searchsorted(readings["time"][firm], readings["time"][new]).clip(
+                    max=len(firm) - 1
+                )
+            ]
+            same = (readings["time"][old] == readings["time"][new]) & _agree(
+                readings, pressure, old, new
+            )
+            _refuse(readings, new[~same], old[~same])
+        chosen[new] = False
+        own, beneath = own[chosen[own]], beneath[is_failed_poll]
+    chosen[beneath[meets(readings.take(beneath), readings.take(own))]] = False
+
+
 def _agree(readings: Samples, pressure: NDArray[np.float64], old: Places, new: Places) -> Mask:
     """An input that the new reading does not have at all is no disagreement.
 
@@ -132,6 +175,9 @@ def _agree(readings: Samples, pressure: NDArray[np.float64], old: Places, new: P
         elif name != "temperature":
             same |= np.isnan(values[new]) | (name == "pressure")
         agree &= same
+    is_mean, length, flow_ms = (readings[name] for name in ("is_mean", "bridge", "flow_ms"))
+    agree &= (is_mean[old] == is_mean[new]) & (flow_ms[old] == flow_ms[new])
+    agree &= (is_mean[new] == 0) | (length[old] == length[new])
     return np.asarray(agree)
 
 

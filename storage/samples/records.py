@@ -27,7 +27,9 @@ SAMPLE = np.dtype(
         ("basis", "<u4"),
         ("line_total", "<f8"),  # a linear meter's counter, in m³ at line conditions; not yet read
         ("source", "<u4"),  # POLLED, or the number of the meter's import
-        ("pressure_kind", "<u4"),
+        ("pressure_kind", "u1"),
+        ("is_mean", "u1"),  # a minute of a record, and no instant; see `means`
+        ("flow_ms", "<u2"),  # of such a minute
     ]
 )
 Samples = NDArray[Any]
@@ -123,6 +125,12 @@ def as_written(values: NDArray[np.float32]) -> NDArray[np.float64]:
 
 def qualities(samples: Samples) -> NDArray[np.uint8]:
     return samples["quality"].copy().view(np.uint8).reshape(-1, 8)[:, : len(INPUTS)]
+
+
+def quality_bytes(samples: Samples) -> NDArray[np.uint8]:
+    """As `qualities`, but a view that can be written to. The samples lie together in memory."""
+    first = SAMPLE.fields["quality"][1]  # type: ignore[index]
+    return samples.view(np.uint8).reshape(len(samples), -1)[:, first : first + len(INPUTS)]
 
 
 def quality_flags(samples: Samples) -> NDArray[np.uint32]:

@@ -111,7 +111,7 @@ def settings_by_entries(
     edges = {BEGINNING, FOREVER, *(edge for layer in layers for edge in (layer.start, layer.end))}
     for start, end in pairwise(sorted(edges)):
         if over := [layer.content for layer in layers if layer.start <= start < layer.end]:
-            yield start, end, _laid_over_each_other(over)
+            yield start, end, laid_over_each_other(over)
 
 
 def follow_settings_entries(store: Store, meter: str, *coming: NewPart) -> None:
@@ -188,7 +188,7 @@ def settings_at(store: Store, meter: str, moment: int) -> Settings | None:
     return parse_settings(text) if text else None
 
 
-def _laid_over_each_other(layers: list[Mapping[str, Any]]) -> Settings:
+def laid_over_each_other(layers: list[Mapping[str, Any]]) -> Settings:
     last_whole = max(place for place, layer in enumerate(layers) if "whole" in layer)
     settings = parse_settings(layers[last_whole]["whole"])
     if last_whole == len(layers) - 1:

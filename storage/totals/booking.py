@@ -14,7 +14,7 @@ from gasledger.storage.database.store import Store, StoreError
 from gasledger.storage.samples import journal
 from gasledger.storage.samples.chunks import DamagedChunkError, make_chunks, open_chunk
 from gasledger.storage.samples.journal import COVERED, JournalRole
-from gasledger.storage.samples.layers import lies_within
+from gasledger.storage.samples.layers import meets
 from gasledger.storage.samples.records import Samples, in_order, join, same_readings
 from gasledger.storage.samples.set_aside import set_aside
 from gasledger.storage.samples.tallies import add_polled, tallies_of
@@ -139,7 +139,7 @@ def _set_aside_what_is_taken(store: Store, meter: str, readings: Samples) -> NDA
     time = readings["time"]
     reach = int(time[0]) - REACH, int(time[-1]) + REACH + 1
     near = join(list(journal.read_samples(store, meter, *reach, journal=False)))
-    taken = lies_within(time, near["time"], near["bridge"])
+    taken = meets(readings, near)
     final = are_closed(store, time) | (time < journal.kept_from(store, meter))
     set_aside(store, meter, readings.compress(taken), "time-on-record")
     set_aside(store, meter, readings.compress(final & ~taken), "closed-month")

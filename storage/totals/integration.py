@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes import totals
 from gasledger.config.field.quality import INPUTS, Quality
+from gasledger.storage.samples.means import flow_shares, with_both_ends
 from gasledger.storage.samples.records import BLOCK, Samples, in_si, join, transmitted_pressure
 from gasledger.storage.timeline.calculation_basis import Factors, by_sample
 
@@ -35,10 +36,11 @@ def integrate(
     measured = samples if usable.all() else samples.compress(usable)
     failed = samples.compress(~usable)
     from_device = samples.compress(has_device_figure(samples))
+    measured, from_device = with_both_ends(measured), with_both_ends(from_device)
     if flow_before is not None:
-        measured = join([flow_before, measured])
+        measured = join([with_both_ends(flow_before)[-1:], measured])
     if device_before is not None:
-        from_device = join([device_before, from_device])
+        from_device = join([with_both_ends(device_before)[-1:], from_device])
     flagged = len(failed) and within is None
     return totals.merge(
         *(_measured(block, factors, within) for block in _overlapping_blocks(measured)),
@@ -78,6 +80,11 @@ def _measured(samples: Samples, factors: Factors, within: totals.Within) -> tota
         "complete_uncertainty": flow * samples["complete_uncertainty"],
         "clock_error": flow * factor["clock_error"],
     }
+    if samples["is_mean"].any():
+        share = flow_shares(samples)  # a volume without any flow time took the whole time
+        share = np.where((samples["is_mean"] != 0) & (share > 0), share, 1.0)
+        for name in ("flow_time", "dp", "pressure", "temperature"):
+            rates[name] = rates[name] * share
     time = np.ascontiguousarray(samples["time"])
     flags = samples["flags"].copy()
     return totals.flow_minutes(time, rates, samples["bridge"], flags, basis, within)

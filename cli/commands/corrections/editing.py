@@ -9,6 +9,7 @@ from gasledger.cli.changing import change_options, report_change
 from gasledger.cli.options import meter_option, quantity, site_argument, span_of
 from gasledger.collector.files.options import named_values
 from gasledger.config.errors import InputError
+from gasledger.service.history.device_corrections import correct_device_settings
 from gasledger.service.history.input_repairs import repair_input
 from gasledger.service.history.setting_corrections import correct_settings
 from gasledger.service.history.site_changes import ledger_for
@@ -35,6 +36,9 @@ from gasledger.storage.samples.records import CALCULATION_INPUTS
     multiple=True,
     help="Correct this key. Repeatable.",
 )
+@click.option(
+    "--of-device", is_flag=True, help="The setting is the one that the flow computer had."
+)
 @click.option("--volume", type=quantity("volume"), help="Bill this volume for the whole span.")
 @click.option(
     "--accept",
@@ -52,6 +56,7 @@ def edit(
     offset: str | None,
     discard: bool,
     settings: tuple[str, ...],
+    of_device: bool,
     volume: float | None,
     accept: Literal["estimate", "device"] | None,
     like: str | None,
@@ -71,13 +76,16 @@ def edit(
         raise InputError("give one of --input, --setting, --volume, --accept and --like")
     if len(repairs) != (name is not None):
         raise InputError("--input goes with one of --value, --scale, --offset and --discard")
+    if of_device and not settings:
+        raise InputError("--of-device goes with --setting")
     with ledger_for(site_path, terms.actor, terms.dry_run, [meter]) as ledger:
         where = (ledger, meter, *span_of(ledger.site, **span))
         if name:
             mode, text = repairs.popitem()
             done = repair_input(*where, name, mode, text or None, terms)
         elif settings:
-            done = correct_settings(*where, named_values("setting", settings), terms)
+            correct = correct_device_settings if of_device else correct_settings
+            done = correct(*where, named_values("setting", settings), terms)
         elif like is not None:
             done = substitute(*where, "like", like, terms)
         else:

@@ -13,6 +13,7 @@ from gasledger.config.errors import InputError, suggestion
 from gasledger.service.history.closing import month_span
 from gasledger.service.ledger import Ledger
 from gasledger.storage.events import device_logs
+from gasledger.storage.reading.states import state_log
 from gasledger.storage.totals.queries import PERIODS, Period
 
 _VOLUMES_SHOWN = (
@@ -93,12 +94,12 @@ def analyses(site_path: Path, meter: str, held: bool, listing: Listing, **span: 
 @span_options
 @listing_options
 def states(site_path: Path, meter: str, listing: Listing, **span: Any) -> None:
-    """List when a polled meter entered and left each abnormal state."""
-    with on_record(site_path) as frames:
+    """List when a meter entered and left each abnormal state."""
+    with on_record(site_path) as frames, frames.store.reading():
         frames.require(meter)
         rows = [
             {**row, "change": "entered" if row["entered"] else "left"}
-            for row in device_logs.state_changes(frames.store, meter, *span_of(frames.site, **span))
+            for row in state_log(frames.store, meter, *span_of(frames.site, **span))
         ]
         listing.write(rows_frame(frames, rows, ("time", "change", "state")))
 

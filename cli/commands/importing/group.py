@@ -3,9 +3,9 @@
 import click
 
 from .analyses import analyses
-from .readings import samples
+from .readings import records, samples
 
 
-@click.group("import", commands=[analyses, samples])
+@click.group("import", commands=[analyses, records, samples])
 def import_() -> None:
     """Import a table from a file: all of it or nothing. Repeating it changes nothing."""

@@ -11,7 +11,10 @@ from gasledger.collector.files.values.headers import (
     header_unit,
     key,
     keys,
+    stated_pressure_kind,
     take_pressure_kind,
+    with_kind_apart,
+    without_conditions,
     words,
 )
 from gasledger.collector.files.values.numbers import is_number
@@ -24,6 +27,7 @@ _TOTALS = keys(
     "сумма среднее"
 )
 _SUMMARIES = _TOTALS | keys("min max minimum maximum count")
+_AMOUNTS = keys("m3 м3 sm3 nm3 mj gj kwh kg t mcf per")
 _COUNTERS = keys("no number count id номер шт")
 
 
@@ -37,6 +41,7 @@ class Column:
     text: bool = False
     other_dimension: Dimension | None = None  # taken if the unit is not of `dimension`
     needs_unit: bool = True  # if not, the first column that has a unit is taken
+    fillers: frozenset[str] = frozenset()  # words that a header may have anywhere, such as "avg"
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Found:
     unit: Unit | None = None
     dimension: Dimension | None = None
     pressure_kind: PressureKind | None = None
+    unit_is_of_cells: bool = False  # neither the header nor an option gives one
 
 
 @dataclass
@@ -54,6 +60,8 @@ class Header:
     last_line: int
     above: list[Line]
     notes: list[str] = field(default_factory=list)
+    cell_units: dict[int, str] = field(default_factory=dict)  # the first in each column's cells
+    names: list[str] = field(default_factory=list)  # by which an option may name the columns too
 
     def note_ignored(self, used: Iterable[int]) -> None:
         taken = set(used)
@@ -63,7 +71,7 @@ class Header:
     def index(self, wanted: str) -> int | None:
         """The column that an option names by its header."""
         for same in (str.strip, key):
-            for titles in (self.line.cells, self.titles):
+            for titles in (self.line.cells, self.titles, self.names):
                 found = [n for n, title in enumerate(titles) if same(title) == same(wanted)]
                 if len(found) > 1 and key(wanted):
                     raise InputError(f"{len(found)} columns are headed {quoted(wanted)}")
@@ -146,11 +154,19 @@ def find_header(
 ) -> Header:
     names = [alias for name, column in columns.items() for alias in (name, *column.aliases)]
     names += options.columns.values()
+    fillers = frozenset[str]().union(*(column.fillers for column in columns.values()))
     scores = [
-        sum(after_name(cell, names) is not None for cell in row.cells if not is_number(cell))
+        sum(_has_name(cell, names, fillers) for cell in row.cells if not is_number(cell))
         for row in rows
     ]
     return best_header(source, rows, scores)
+
+
+def _has_name(cell: str, names: list[str], fillers: frozenset[str]) -> bool:
+    if is_date(cell):
+        return False
+    bare = " ".join(part for part in with_kind_apart(words(cell)) if part not in fillers)
+    return any(after_name(text, names) is not None for text in {cell, bare})
 
 
 def find_columns(
@@ -164,7 +180,7 @@ def find_columns(
         if name in mapped:
             matches = [_mapped_column(mapped[name], header.titles[mapped[name]], column)]
         else:
-            matches = [m for n in free if (m := _named_column(n, header.titles[n], name, column))]
+            matches = [m for n in free if (m := named_column(n, header.titles[n], name, column))]
             if not column.needs_unit and name not in options.units:
                 matches = [match for match in matches if match.unit][:1]
         if len(matches) > 1:
@@ -186,7 +202,7 @@ def find_columns(
     return found
 
 
-def _measured(index: int, parts: list[str], column: Column) -> Found | None:
+def measured_in(index: int, parts: list[str], column: Column) -> Found | None:
     """The column, if these words are its unit or say nothing but absolute or gauge."""
     kind = None
     if column.dimension == "pressure":
@@ -199,24 +215,47 @@ def _measured(index: int, parts: list[str], column: Column) -> Found | None:
     return None if parts else Found(index, pressure_kind=kind)
 
 
-def _named_column(index: int, title: str, name: str, column: Column) -> Found | None:
+def named_column(index: int, title: str, name: str, column: Column) -> Found | None:
     names = (name, *column.aliases)
+    if column.dimension == "volume":
+        title = without_conditions(title)
     rest = after_name(title, names)
-    if rest is None and column.dimension == "pressure":  # as in "Gauge pressure, bar"
-        parts = words(title)
-        if take_pressure_kind(parts[:1])[1]:
-            rest = after_name(" ".join(parts[1:] + parts[:1]), names)
-    return None if rest is None else _measured(index, rest, column)
+    if found := None if rest is None else measured_in(index, rest, column):
+        return found
+    parts = [part for part in _parts(title, column) if part not in column.fillers]
+    if column.dimension == "pressure" and take_pressure_kind(parts[:1])[1]:
+        parts = parts[1:] + parts[:1]  # as in "Gauge pressure, bar"
+    rest = after_name(" ".join(parts), names)
+    return None if rest is None else measured_in(index, rest, column)
 
 
-def _mapped_column(index: int, title: str, column: Column) -> Found:
-    parts = words(title)
+def unit_at_end(index: int, title: str, column: Column) -> Found | None:
+    parts = _parts(without_conditions(title) if column.dimension == "volume" else title, column)
     for start in range(1, len(parts)):
         # The last letter of a tag such as TIT_220_C or PIT_203_A names a train, not a unit.
         is_letter = len("".join(parts[start:])) == 1 and not re.search(r"[°(\[,%]", title)
-        if not is_letter and (found := _measured(index, parts[start:], column)) and found.unit:
+        if is_letter or (column.dimension == "duration" and _is_a_rate(title, parts[:start])):
+            continue
+        if (found := measured_in(index, parts[start:], column)) and found.unit:
             return found
-    return Found(index)
+    return None
+
+
+def _is_a_rate(title: str, before: list[str]) -> bool:
+    """As in "m3/h" or "flow_m3_h", whose last word is no duration."""
+    return "/" in title[-8:] or before[-1] in _AMOUNTS
+
+
+def _parts(title: str, column: Column) -> list[str]:
+    parts = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zA-Z])", " ", title))
+    return with_kind_apart(parts) if column.dimension == "pressure" else parts
+
+
+def _mapped_column(index: int, title: str, column: Column) -> Found:
+    found = unit_at_end(index, title, column) or Found(index)
+    if column.dimension != "pressure" or found.pressure_kind:
+        return found
+    return replace(found, pressure_kind=stated_pressure_kind(_parts(title, column)))
 
 
 def _with_unit(
@@ -225,8 +264,11 @@ def _with_unit(
     if column.dimension is None:
         return found
     title, units = header.titles[found.index], UNITS[column.dimension]
+    in_cells = measured_in(found.index, words(header.cell_units.get(found.index, "")), column)
+    if in_cells and not found.pressure_kind:
+        found = replace(found, pressure_kind=in_cells.pressure_kind)
     if name in options.units:
-        given = _measured(found.index, words(options.units[name]), column)
+        given = measured_in(found.index, words(options.units[name]), column)
         if not given or not given.unit:
             raise InputError(
                 Option("unit", name),
@@ -238,6 +280,9 @@ def _with_unit(
                 Message(Option("unit", name), f" overrides the unit in {quoted(title)}")
             )
         return replace(given, pressure_kind=given.pressure_kind or found.pressure_kind)
+    if found.unit is None and in_cells and in_cells.unit:
+        kind = in_cells.pressure_kind or found.pressure_kind
+        return replace(in_cells, pressure_kind=kind, unit_is_of_cells=True)
     if found.unit is None:
         raise InputError(
             f"{where}: the column {quoted(title)} has no known unit; add it to the header or "

@@ -29,6 +29,7 @@ Place = Callable[[int], str]  # names a row for a message
 
 _DIGITS_TO_ONES = bytes.maketrans(b"0123456789", b"1111111111")
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
+_WITH_UNIT = r"^\s*([-+−]?[\d.,\p{Zs}]*\d(?:[eE][-+]?\d+)?)\p{Zs}*(.*)$"
 _PLAIN_SHAPE = re.compile(r"-?1+(\.1+)?([eE][-+]?1+)?")
 
 
@@ -54,6 +55,21 @@ def joined(columns: Sequence[Texts]) -> Texts:
 
 def lengths(texts: Texts) -> NDArray[np.int32]:
     return np.diff(_offsets(texts))
+
+
+def has_text(texts: Texts) -> NDArray[np.bool_]:
+    return lengths(pc.utf8_trim_whitespace(texts)) > 0
+
+
+def has_digits(texts: Texts) -> NDArray[np.bool_]:
+    codes, shapes = encoded(_translated(texts, _DIGITS_TO_ONES))
+    return np.array(["1" in shape for shape in shapes], bool)[codes]
+
+
+def numbers_and_units(texts: Texts) -> tuple[Texts, Texts]:
+    """Of cells like "16.0 kPa". One that does not start with a number is in both as it is."""
+    numbers, units = (pc.replace_substring_regex(texts, _WITH_UNIT, rf"\{n}") for n in (1, 2))
+    return numbers, units
 
 
 def has_marks(texts: Texts) -> bool:

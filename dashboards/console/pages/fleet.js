@@ -104,7 +104,8 @@ function row(meter) {
 }
 
 function dataAge(meter) {
-  if (!meter.polled) return h("span.soft", "not polled");
+  if (!meter.polled && !meter.by_records) return h("span.soft", "not polled");
+  if (meter.by_records && !meter.stale) return h("span.soft", `record, ${age(meter.age_s)}`);
   if (!meter.stale) return h("span.soft", age(meter.age_s));
   return mark("medium", meter.age_s === null ? "none yet" : `${age(meter.age_s)} old`, {
     state: "acknowledged",

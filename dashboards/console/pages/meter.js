@@ -82,7 +82,9 @@ export function meterPage(view) {
   ];
 }
 
-function liveFigures({ live, today, drift, polled, allowed_uncertainty_pct }) {
+function liveFigures(now) {
+  const { today, drift, polled, allowed_uncertainty_pct, last_record: record } = now;
+  const live = now.live ?? record;
   const figure = (label, value, unit, note) =>
     h(
       "div.figure",
@@ -97,7 +99,7 @@ function liveFigures({ live, today, drift, polled, allowed_uncertainty_pct }) {
   return h(
     "section.panel.figures",
     figure(
-      "Flow",
+      record ? `Mean flow until ${time(record.time)}` : "Flow",
       number(live?.standard_flow_m3_h, 1),
       "m³/h",
       live ? device(live.device_flow_m3_h, 1) : absent,

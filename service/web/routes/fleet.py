@@ -11,13 +11,14 @@ from fastapi import APIRouter, Query, Request
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from gasledger.compute.flags import Flag
+from gasledger.compute.flags import NOT_ABNORMAL
 from gasledger.service.ledger import Ledger
 from gasledger.service.live.runtime import Service
-from gasledger.service.web.freshness import has_gaps
+from gasledger.service.web.freshness import USUAL_RECORD_AGE_S, has_gaps
 from gasledger.service.web.parameters import Number, gas_day_start
 from gasledger.storage.database.store import now
 from gasledger.storage.events import alarms
+from gasledger.storage.reading.last_record import last_record
 from gasledger.storage.samples.journal import meter_numbers
 from gasledger.storage.samples.records import as_written, state_names
 from gasledger.storage.timeline.drift_history import latest_drift
@@ -53,6 +54,7 @@ class FleetRow(BaseModel):
     drift_share: Annotated[Number, Field(description="Of the limit; 1 is all of it.")]
     drift_warning_share: float
     alarms: list[AlarmMark]
+    by_records: Annotated[bool, Field(description="Flow and age are of its last record.")] = False
 
 
 class Fleet(BaseModel):
@@ -76,7 +78,10 @@ class _Roster:
         numbers = meter_numbers(ledger.store)
         self.numbers = np.array([numbers[meter] for meter in self.ids])
         self.polled = np.array([bool(site.wiring.meters[m].points) for m in self.ids])
-        self.stale_after = np.array([site.meter(m).stale_after for m in self.ids])
+        self.stale_after = np.array([site.meter(m).stale_after for m in self.ids], float)
+        self.unpolled = np.flatnonzero(~self.polled).tolist()
+        for row in self.unpolled:
+            self.stale_after[row] = site.records_overdue_after(self.ids[row]) or USUAL_RECORD_AGE_S
 
     @cached_property
     def words(self) -> list[str]:
@@ -96,23 +101,29 @@ class _Recorded:
         store, rows, moment = roster.ledger.store, roster.rows, now()
         self.today, self.drift, self.limit = np.full((3, len(rows)), np.nan)
         self.urgency, self.has_gaps = np.zeros(len(rows)), np.zeros(len(rows), bool)
+        moments = np.full(len(rows), moment)
         self.alarms: dict[int, list[AlarmMark]] = {}
         with store.reading():
             self.day_start = gas_day_start(store, moment)
             meters, totals = gas_day_of_all(store, self.day_start)
             checks = latest_drift(store, moment)
             open_alarms = alarms.open_alarms(store)
+            newest = {row: last_record(store, roster.ids[row], moment) for row in roster.unpolled}
+        self.records = {row: record for row, record in newest.items() if record is not None}
+        for row in self.records:  # what has not been collected yet is no gap
+            moments[row] = self.records[row]["time"][0]
         totals = totals.compress([meter in rows for meter in meters])
         places = [rows[meter] for meter in meters if meter in rows]
         volumes = np.where(totals["covered"] > 0, totals["volume"], np.nan)
         self.today[places] = volumes
-        self.has_gaps[places] = has_gaps(totals, moment)
+        self.has_gaps[places] = has_gaps(totals, moments[places])
         for meter in checks.keys() & rows.keys():
             self.drift[rows[meter]] = checks[meter].drift_pct
             self.limit[rows[meter]] = checks[meter].limit_pct
         self.share = np.abs(self.drift) / np.where(self.limit > 0, self.limit, np.nan)
         for alarm in sorted(open_alarms, key=_urgency, reverse=True):
-            if alarm.scope == "meter" and (row := rows.get(alarm.subject)) is not None:
+            if alarm.scope == "meter" and alarm.subject in rows:
+                row = rows[alarm.subject]
                 mark = AlarmMark(kind=alarm.kind, priority=alarm.priority, state=alarm.state)
                 self.alarms.setdefault(row, []).append(mark)
                 self.urgency[row] = max(self.urgency[row], _urgency(alarm))
@@ -153,6 +164,8 @@ def fleet(
     recorded = cache.recorded()
     roster, site = recorded.roster, recorded.roster.ledger.site
     latest = cache.service.pipeline.latest.take(roster.numbers)
+    for row, record in recorded.records.items():
+        latest[row] = record[0]
     age = np.where(latest["time"] > 0, np.maximum(now() - latest["time"], 0) / 1000, np.nan)
     fresh = age <= roster.stale_after
     flow = np.where(fresh, as_written(latest["flow"]), np.nan)
@@ -173,13 +186,14 @@ def fleet(
 
     def describe(row: int) -> FleetRow:
         settings = site.meter(roster.ids[row])
-        flags = int(latest["flags"][row]) & ~Flag.LOW_RANGE_DP.value
+        flags = int(latest["flags"][row]) & ~NOT_ABNORMAL.value
+        by_records = row in recorded.records or settings.records is not None
         return FleetRow(
             meter=roster.ids[row],
             name=settings.name,
             standard_flow_m3_h=flow[row],
             age_s=age[row],
-            stale=bool(roster.polled[row] and not fresh[row]),
+            stale=bool((roster.polled[row] or by_records) and not fresh[row]),
             polled=bool(roster.polled[row]),
             flags=state_names(flags, int(latest["quality"][row])) if fresh[row] else [],
             today_volume_m3=recorded.today[row],
@@ -189,6 +203,7 @@ def fleet(
             drift_share=recorded.share[row],
             drift_warning_share=settings.design.drift_warning / 100,
             alarms=recorded.alarms.get(row, []),
+            by_records=by_records,
         )
 
     return Fleet(

@@ -16,6 +16,7 @@ from gasledger.service.web.parameters import Body, Current, MeterId, Number, Run
 from gasledger.storage.database.store import now
 from gasledger.storage.events import held_inputs
 from gasledger.storage.reading.columns import sample_columns, total_columns
+from gasledger.storage.reading.last_record import last_record
 from gasledger.storage.samples.journal import meter_number
 from gasledger.storage.samples.records import CALCULATION_INPUTS, Samples, qualities
 from gasledger.storage.timeline import drift_history, timeline
@@ -71,6 +72,9 @@ class MeterNow(BaseModel):
     analysis_time: str | None
     allowed_uncertainty_pct: float
     inputs: list[InputState]
+    last_record: Annotated[
+        Live | None, Field(description="Its means and its end, if the newest reading is a record.")
+    ] = None
 
 
 class Release(Body):
@@ -110,16 +114,18 @@ def meter_now(meter: MeterId, service: Running, ledger: Current) -> MeterNow:
     sample = fresh_sample(service, ledger, meter)
     with store.reading():
         analysis = timeline.analysis_at(store, meter, moment)
+        record = None if sample is not None else last_record(store, meter, moment)
         return MeterNow(
             meter=meter,
             name=site.meter(meter).name,
             polled=bool(site.wiring.meters[meter].points),
             live=None if sample is None else _live(ledger, sample),
-            today=_today(ledger, meter, moment),
+            today=_today(ledger, meter, moment, record),
             drift=drift_now(ledger, meter),
             analysis_time=site.iso_time(analysis.time) if analysis else None,
             allowed_uncertainty_pct=site.meter(meter).design.allowed_uncertainty,
-            inputs=_inputs(ledger, meter, sample),
+            inputs=_inputs(ledger, meter, record if sample is None else sample),
+            last_record=None if record is None else _live(ledger, record),
         )
 
 
@@ -155,13 +161,14 @@ def fresh_sample(service: Service, ledger: Ledger, meter: str) -> Samples | None
     return sample if age <= ledger.site.meter(meter).stale_after else None
 
 
-def _today(ledger: Ledger, meter: str, moment: int) -> Today | None:
+def _today(ledger: Ledger, meter: str, moment: int, record: Samples | None) -> Today | None:
     start = gas_day_start(ledger.store, moment)
     day = stored_totals(ledger.store, "gas-day", meter, start, start + 1)
     if not len(day):
         return None
     values = {name: column[0] for name, column in total_columns(ledger.store, day).items()}
-    return Today.model_validate(values | {"has_gaps": bool(has_gaps(day, moment)[0])})
+    until = moment if record is None else record["time"]  # what is not collected yet is no gap
+    return Today.model_validate(values | {"has_gaps": bool(has_gaps(day, until)[0])})
 
 
 def _live(ledger: Ledger, sample: Samples) -> Live:

@@ -94,13 +94,6 @@ DROP TABLE set_aside_of_format_1;
 CREATE TABLE damaged_chunks (
     meter TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, data BLOB NOT NULL
 );
--- Means over an interval, as a flow computer logs them, in SI units. `source` numbers the import,
--- as in a sample, and `reference` has the standard conditions of the volume.
-CREATE TABLE interval_records (
-    meter TEXT NOT NULL, start INTEGER NOT NULL, source INTEGER NOT NULL, end INTEGER NOT NULL,
-    flow_time REAL, dp REAL, pressure REAL, pressure_kind INTEGER NOT NULL, temperature REAL,
-    line_volume REAL, volume REAL, reference TEXT, PRIMARY KEY (meter, start, source)
-) WITHOUT ROWID;
 
 -- since is the revision that was the meter's newest when the total was last written.
 ALTER TABLE totals ADD COLUMN since INTEGER NOT NULL DEFAULT 1;

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from gasledger.collector.files.tables import samples as samples_file
+from gasledger.collector.files.readings import table as samples_file
 from support.command import refusal, run, run_json
 from support.sites import (
     CERTIFIED,

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables import samples
-from gasledger.collector.files.tables.samples import SamplesFile
+from gasledger.collector.files.readings import samples, table
+from gasledger.collector.files.readings.samples import SamplesFile
 from gasledger.config.errors import InputError
 
 START = 1772427600_000  # date -d 2026-03-02T07:00+02:00 +%s
@@ -23,8 +23,8 @@ reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixt
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(samples, "BLOCK_ROWS", 3)
-    monkeypatch.setattr(samples, "_LEARNING_ROWS", 2)
+    monkeypatch.setattr(table, "BLOCK_ROWS", 3)
+    monkeypatch.setattr(table, "LEARNING_ROWS", 2)
 
 
 def read(path, timezone="Europe/Kyiv", **options):

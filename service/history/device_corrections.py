@@ -1,0 +1,36 @@
+"""Saying which settings or gas a flow computer had, from which its records are corrected."""
+
+from collections.abc import Mapping
+
+from gasledger.config.errors import InputError
+from gasledger.service.known_meters import require_meter
+from gasledger.service.ledger import Ledger
+from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
+from gasledger.storage.database.entries import add_entry
+from gasledger.storage.timeline.device_settings import device_spans
+
+from .input_repairs import span_in_words
+from .setting_corrections import part_with
+
+
+def correct_device_settings(
+    ledger: Ledger, meter: str, start: int, end: int, written: Mapping[str, str], terms: Terms
+) -> Correction:
+    """As `correct_settings`. The meter's own settings stay as they are."""
+    require_meter(ledger, meter)
+    store = ledger.store
+    detail = {"reason": terms.reason, "settings": dict(written)} | span_in_words(ledger, start, end)
+
+    def steps(change: Change) -> Correction:
+        before = device_spans(store, meter, start, end)
+        held = [(span.start, span.settings) for span in before]
+        part = part_with(ledger, meter, start, end, written, held)[0]
+        who = terms.actor, terms.reason, "device-setting-corrected"
+        entry = add_entry(store, [part._replace(kind="device-settings")], *who, meter, detail)
+        if device_spans(store, meter, start, end) == before:
+            raise InputError(f"the flow computer of '{meter}' is taken to have had that already")
+        difference = change.recalculate(meter, (start, end))
+        notes = ["This bears only on records that have the flow computer's volume."]
+        return Correction(difference, entry=change.made(entry), notes=notes)
+
+    return carry_out(ledger, [meter], terms, steps)

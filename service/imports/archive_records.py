@@ -1,0 +1,91 @@
+"""Measuring by a polled archive: the records on file become the meter's readings."""
+
+import json
+from contextlib import closing
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER
+from gasledger.compute.volumes.totals import REACH
+from gasledger.config.field.profile import Archive
+from gasledger.service.alarm_actions import set_alarm
+from gasledger.service.ledger import SERVICE, Ledger
+from gasledger.service.recalculation.changes import Change, Terms
+from gasledger.service.recalculation.work_units import Relayering
+from gasledger.storage.database.entries import newest_entry, parts_of
+from gasledger.storage.database.store import QueryRow, Store, now
+from gasledger.storage.events import device_logs
+from gasledger.storage.samples.journal import kept_from, meter_number, read_samples
+from gasledger.storage.samples.layers import import_layers
+from gasledger.storage.samples.means import claimed_spans, minutes_of_records, overlapping
+from gasledger.storage.samples.records import Samples, join, new_samples
+from gasledger.storage.totals.booking import book_journal
+from gasledger.storage.totals.closed_months import are_closed
+
+from .frozen import FrozenWatch
+
+_TERMS = Terms(SERVICE, "records from the flow computer's archive")
+_EARLIER_RECORDS = 3 * DAY  # show for how long an input has stood still
+
+
+def book_archive(ledger: Ledger, meter: str) -> None:
+    """Time that other readings have taken is left to them, until those are withdrawn."""
+    store, period = ledger.store, ledger.site.wiring.meters[meter].measuring_archive
+    device = ledger.site.wiring.flow_computer_of(meter)
+    assert period is not None and device is not None
+    since, entry = _due_from(store, meter), newest_entry(store)
+    if (device_logs.archived_until(store, meter, period) or BEGINNING) <= since:
+        return
+    rows = device_logs.archive_records(store, meter, period, since - _EARLIER_RECORDS, FOREVER)
+    rows = [row for row in rows if row["end"] <= now()]
+    if not rows or rows[-1]["end"] <= since:
+        return
+    start, end = (np.array([row[edge] for row in rows]) for edge in ("start", "end"))
+    readings, flow_time = _readings(rows, device.profile.archives[period])
+    FrozenWatch(ledger.site.meter(meter)).mark(readings)
+    with store.writing(), closing(Change(ledger, _TERMS)) as change:
+        book_journal(store)
+        near = join(list(read_samples(store, meter, since - DAY - REACH, int(end[-1]) + REACH)))
+        free = (end > since) & ~overlapping(start, end, claimed_spans(near))
+        final = are_closed(store, start) | are_closed(store, end - 1)
+        final |= start < kept_from(store, meter)
+        if (new := free & ~final).any():
+            for minutes in minutes_of_records(readings[new], start[new], end[new], flow_time[new]):
+                change.draft(meter).take_in(minutes)
+            recalculation = change.recalculation(meter)
+            recalculation.relayer(Relayering(import_layers(store, meter)))
+            change.finish(recalculation)
+        if len(late := start[free & final]):
+            message = (
+                f"{len(late)} record(s) from {ledger.site.local_time(int(late[0]))} came after "
+                "their month was closed or their samples were let go, and are in no total."
+            )
+            set_alarm(ledger, "records-late", meter, message)
+            set_alarm(ledger, "records-late", meter, None)
+        store.set_fact(_booked_fact(store, meter), f"{int(end[-1])} {entry}")
+
+
+def _booked_fact(store: Store, meter: str) -> str:
+    return f"archive of meter {meter_number(store, meter)} booked until"
+
+
+def _due_from(store: Store, meter: str) -> int:
+    until, entry = map(int, (store.fact(_booked_fact(store, meter)) or f"{BEGINNING} 0").split())
+    imports = parts_of(store, meter, "samples", withdrawn_too=True)
+    freed = [part.start for part in imports if (part.withdrawn_by or 0) > entry]
+    return min([until, *freed])
+
+
+def _readings(rows: list[QueryRow], archive: Archive) -> tuple[Samples, NDArray[np.float64]]:
+    """One for each record, and its flow time in ms."""
+    columns = [json.loads(row["content"]) for row in rows]
+    start, end, volume = (np.array([row[n] for row in rows]) for n in ("start", "end", "volume"))
+    values = {
+        name: unit.to_si(np.array([own.get(name, np.nan) for own in columns]))
+        for name, unit in archive.units_of_means().items()
+    }
+    length = (end - start).astype(np.float64)
+    flow_time = np.clip(1000 * values.pop("flow_time", np.inf), 0, length)
+    values["device_flow"] = np.where(volume >= 0, volume / length * 1000, np.nan)
+    return new_samples(start, values, 0), flow_time

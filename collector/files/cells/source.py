@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gasledger.config.errors import InputError
 
@@ -62,6 +62,17 @@ class TableSource(ABC):
                 raise InputError(f"{self.name} has more than {MOST_CELLS:,} cells; split it")
             rows.append(row)
         return rows
+
+
+class ColumnSource(TableSource):
+    """A table that is stored by columns, and gives them without a step for each cell."""
+
+    FIRST_LINE = 2  # the names of the columns are line 1
+    numeric: frozenset[int]  # the columns whose texts are those of typed numbers
+
+    @abstractmethod
+    def batches(self, wanted: Iterable[int], rows: int) -> Iterator[tuple[int, dict[int, Any]]]:
+        """Every row in order: each batch's length, and its columns as pyarrow strings."""
 
 
 def filled_width(cells: list[str]) -> int:

@@ -7,11 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
-from gasledger.collector.files.cells.source import Line, TableSource, TypedNumber
+from gasledger.collector.files.cells.source import ColumnSource, Line, TableSource, TypedNumber
 from gasledger.collector.files.cells.text import TextSource
-from gasledger.collector.files.values.arrays import Integers, Texts, lengths, take, texts_from
+from gasledger.collector.files.values.arrays import (
+    Integers,
+    Texts,
+    encoded,
+    has_marks,
+    lengths,
+    take,
+    texts_from,
+)
 
 from .columns import Header, is_summary
 
@@ -54,6 +63,9 @@ class BlockReader:
 
     def _blocks(self, rows: int) -> Iterator[TextBlock]:
         source = self._source
+        if isinstance(source, ColumnSource):
+            yield from self._from_columns(source, rows)
+            return
         if not isinstance(source, TextSource):
             lines = source.rows()
             while len((block := self._from_lines(islice(lines, max(rows // 5, 400)))).lines):
@@ -68,6 +80,15 @@ class BlockReader:
                 yield self._parsed(source, line, chunk) or self._from_lines(
                     source.split(line, chunk)
                 )
+
+    def _from_columns(self, source: ColumnSource, rows: int) -> Iterator[TextBlock]:
+        line = source.FIRST_LINE
+        for count, columns in source.batches(self._wanted, rows):
+            for n in source.numeric.intersection(columns).difference(self._times):
+                columns[n] = _without_marks(columns[n])
+            block = TextBlock(np.arange(line, line + count), columns)
+            yield block.only(np.flatnonzero(block.lines >= self._first.number))
+            line += count
 
     def _parsed(self, source: TextSource, line: int, chunk: bytes) -> TextBlock | None:
         """None unless each line is one row of the usual width."""
@@ -119,7 +140,30 @@ class BlockReader:
 
 
 def _without_mark(number: str) -> str:
-    """1.25 as 125e-2, which reads the same whichever decimal mark the text cells have."""
+    """1.25 as 125e-2, which reads the same whichever decimal mark the text cells have.
+
+    A whole number stays as it is, since it may be a stream's number or a quality code.
+    """
+    if "." not in number:
+        return number
     bare = number.removesuffix("%")
     sign, digits, exponent = Decimal(bare).as_tuple()
     return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}{number[len(bare) :]}"
+
+
+def _without_marks(numbers: Texts) -> Texts:
+    """The same for a column."""
+    if not has_marks(numbers):
+        return numbers
+    exponents: Integers | int = 0
+    if b"e" in (data := numbers.buffers()[2].to_pybytes()) or b"E" in data:
+        codes, written = encoded(pc.replace_substring_regex(numbers, "^[^eE]*[eE]?", ""))
+        exponents = np.array([int(text or 0) for text in written])[codes]
+        numbers = pc.replace_substring_regex(numbers, "[eE].*", "")
+    found = pc.find_substring(numbers, ".")
+    points = np.frombuffer(found.buffers()[1], np.int32, len(found))
+    powers = exponents - np.where(points < 0, 0, lengths(numbers) - points - 1)
+    least = int(powers.min())
+    endings = texts_from([f"e{n}" if n else "" for n in range(least, int(powers.max()) + 1)])
+    digits = pc.replace_substring(numbers, ".", "")
+    return pc.binary_join_element_wise(digits, take(endings, powers - least), texts_from([""])[0])

@@ -185,6 +185,12 @@ KINDS: dict[str, AlarmKind] = {
         "Readings were not stored or booked on time.",
         "Check the disk and the service's log, then run 'gasledger verify'.",
     ),
+    "file-refused": AlarmKind(
+        "medium",
+        0,
+        "What was dropped there is not on record, so the totals go without it.",
+        "Correct or remove the file. How files are read is set under the meter's 'imports'.",
+    ),
     "site-file-invalid": AlarmKind(
         "medium",
         0,

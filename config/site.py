@@ -21,6 +21,7 @@ from .errors import InputError, suggestion
 from .field.devices import Device
 from .field.links import AnyLink
 from .field.wiring import MeterWiring, Wiring, build_wiring
+from .folders import WatchedFolder
 from .groups import Member, Sign, dated_members
 from .influx import Influx
 from .meter.meter import Meter
@@ -100,6 +101,7 @@ class SiteFile(Section):
     templates: None = None  # expanded before validation; listed for the hint on a misspelling
     meters: Annotated[dict[Identifier, Meter], Field(min_length=1)]
     groups: dict[Identifier, dict[str, Sign]] = Field(default_factory=dict)
+    folders: dict[Identifier, WatchedFolder] = Field(default_factory=dict)
     retired: tuple[Identifier, ...] = ()
 
     @model_validator(mode="after")
@@ -123,6 +125,10 @@ class SiteFile(Section):
             for group in set(route.groups) - self.groups.keys():
                 hint = suggestion(group, self.groups)
                 raise Mistake(("notifications", name, "groups"), f"no group '{group}'; {hint}")
+        for name, folder in self.folders.items():
+            if folder.meter and folder.meter not in self.meters:
+                hint = suggestion(folder.meter, self.meters)
+                raise Mistake(("folders", name, "meter"), f"no meter '{folder.meter}'; {hint}")
         return self
 
 

@@ -21,6 +21,7 @@ from gasledger.storage.database.store import (
     check_file,
 )
 
+from .folders.listing import folder_path, list_files
 from .history.plausibility import calorific_doubt
 from .known_meters import vanished_meters, vanished_warning
 from .notify.notifier import check_routes
@@ -48,6 +49,17 @@ def check_site(site: Site) -> Findings:
         for name, meter in site.file.meters.items()
         for mapped in check_composition(meter.gas.fractions(), meter.gas.spec())
     ]
+    for name, folder in site.file.folders.items():
+        try:
+            count = len(list_files(site, folder))
+        except InputError as error:
+            warnings.append(f"folder '{name}': {error}")
+        else:
+            notes.append(
+                f"folder '{name}': {count:,} file(s) in {folder_path(site, folder)} match; the "
+                f"service imports as {folder.kind} those that it has not taken yet, however old"
+            )
+    warnings += _overlap_warnings(site)
     if any(m.gas.check_dew_point for m in site.file.meters.values()) and not dew_point_available():
         notes.append(DEW_POINT_UNCHECKED)
     if marked := marked_lines(site.path):
@@ -56,6 +68,23 @@ def check_site(site: Site) -> Findings:
             "confirm each value and delete its mark before you import or poll real data"
         )
     return Findings(warnings, notes)
+
+
+def _overlap_warnings(site: Site) -> list[str]:
+    """One file may well be for several meters, but seldom with the same columns for each."""
+    readers: dict[str, list[str]] = {}
+    for name, folder in site.file.folders.items():
+        if folder.meter and not folder.meter_column and folder.kind != "analyses":
+            saved = getattr(site.meter(folder.meter).imports, folder.kind)
+            files = folder_path(site, folder).resolve(), sorted(map(str.casefold, folder.pattern))
+            readers.setdefault(repr((files, folder.kind, saved)), []).append(name)
+    return [
+        f"folders {', '.join(map(repr, names))} read the same files in the same way, so their "
+        "meters would get the same readings; tell them apart by 'pattern', 'meter_column' or "
+        "the meters' 'imports'"
+        for names in readers.values()
+        if len({site.file.folders[name].meter for name in names}) > 1
+    ]
 
 
 def _store_warnings(site: Site) -> list[str]:

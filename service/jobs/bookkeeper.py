@@ -19,6 +19,7 @@ from gasledger.compute.volumes.calendar import HOUR
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.service.alarm_actions import end_expired_shelving, set_alarm, set_site_alarm
+from gasledger.service.folders.watcher_process import WatcherProcess
 from gasledger.service.history.setting_corrections import show_departures
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.bookkeeper_reports import Reporter
@@ -56,6 +57,7 @@ class Bookkeeper:
         self._failures: dict[str, str] = {}
         self._forwarding, self._notifier = Forwarding(), Notifier()
         self._scheduler = Schedule()
+        self._watcher = WatcherProcess()
 
     def start(self) -> None:
         pace = booking_interval(self.ledger.site)
@@ -64,6 +66,7 @@ class Bookkeeper:
             (self.review, 0.5),
             (self.forward, 1),
             (self.notify, 1),
+            (self.watch_folders, 1),
             (self.patrol, min(pace, 30)),
             (self.seal, 60),
             (self.check_dew_points, 2),
@@ -74,6 +77,7 @@ class Bookkeeper:
     def finish(self) -> None:
         self._stopping.set()
         self._scheduler.stop()
+        self._watcher.stop()
         self._guarded(self.book)
         if self._reporter and (failure := self._failures.get("book")):
             self._reporter.failed(failure)
@@ -127,6 +131,9 @@ class Bookkeeper:
     def notify(self) -> None:
         end_expired_shelving(self.ledger)
         self._notifier.run(self.ledger, self._stopping.is_set)
+
+    def watch_folders(self) -> None:
+        self._watcher.tend(self.ledger)
 
     def patrol(self) -> None:
         periodic_checks.check_disk(self.ledger)

@@ -14,6 +14,7 @@ from .source import Line
 from .typed_cells import cell_text
 
 LARGEST_UNPACKED = 1 << 28
+_MOST_PACKING = 500  # only one piece of XML, over and over, packs tighter
 
 
 class _OdsSheet(Sheet):
@@ -38,10 +39,11 @@ class _OdsSheet(Sheet):
 def ods_sheets(path: Path, wanted: str | None) -> list[Sheet]:
     with refusing_damage(path, "ODS"):
         with zipfile.ZipFile(path) as archive:
-            if sum(part.file_size for part in archive.infolist()) > LARGEST_UNPACKED:
+            most = min(LARGEST_UNPACKED, max(_MOST_PACKING * path.stat().st_size, 1 << 23))
+            if sum(part.file_size for part in archive.infolist()) > most:
                 raise InputError(
-                    f"{path.name} unpacks to more than {LARGEST_UNPACKED >> 20} MiB; "
-                    "save the table as CSV"
+                    f"{path.name} unpacks to more than {LARGEST_UNPACKED >> 20} MiB, or "
+                    f"{_MOST_PACKING} times its size; save the table as CSV"
                 )
             if b"encryption-data" in archive.read("META-INF/manifest.xml"):
                 raise password_error(path)

@@ -15,6 +15,7 @@ from .source import MOST_CELLS, MOST_COLUMNS
 from .typed_cells import cell_text
 
 MOST_CHARACTERS = 1 << 27
+_LAST_FILLED_ROW = 1 << 20
 _MOST_ROWS = 1 << 24  # empty ones too, with which programs fill a sheet to its end
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|#N/A|Err:\d+")
@@ -93,6 +94,8 @@ class _Walk:
         self._width = max(self._width, self._column + self._columns)
         if self._earlier_cells + self._height * self._width > MOST_CELLS:
             raise self._too_large(f"spans more than {MOST_CELLS:,} cells")
+        if self._height > _LAST_FILLED_ROW:
+            raise self._too_large(f"has more than {_LAST_FILLED_ROW:,} rows")
         self._count_characters(len(shown) + len(cell.get("office:string-value", "")))
         if self._sheet is not None and (text := _true_text(cell, shown)):
             texts = dict.fromkeys(range(self._column, self._column + self._columns), text)

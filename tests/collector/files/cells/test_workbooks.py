@@ -138,6 +138,7 @@ def one(**more):
         (lambda: [(1, [one()]), (10**6, [gap(1)]), (1, [gap(16_000), one()])], "spans more than"),
         (lambda: [(1, [gap(10**9), one()])], "16,384 columns"),
         (lambda: [(10**12, [gap(1)])], "rows"),
+        (lambda: [(2 * 10**6, [one()])], "1,048,576 rows"),
         (lambda: [(10**6, [ods_cell("string", None, "x" * 1000)])], "characters"),
         (lambda: [(1, [ods_cell("float", "many", "1")])], "damaged"),
     ],

@@ -12,6 +12,7 @@ from gasledger.collector.files.options import ReadOptions
 from gasledger.config.errors import InputError
 from gasledger.config.reading_choices import FileKind
 from gasledger.service.history.analyses import import_analyses
+from gasledger.service.imports.record_import import import_records
 from gasledger.service.imports.sample_import import import_samples
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.storage.database import audit
@@ -23,6 +24,7 @@ from .whole_copy import digest_of_start
 
 IMPORTERS: dict[FileKind, Callable[..., Any]] = {
     "samples": import_samples,
+    "records": import_records,
     "analyses": import_analyses,
 }
 MOST_ATTEMPTS = 3
@@ -109,7 +111,7 @@ class Taker:
             self._note(fact, None)
             raise
         bad_cells = getattr(result, "bad_cells", {})
-        return [*map(str, result.notes)] + [
+        return [*map(str, result.notes + getattr(result, "understood", []))] + [
             f"{times:,} cell(s) of {column} hold {quoted(text)}, which is no number"
             for (column, text), times in bad_cells.items()
         ]

@@ -135,7 +135,11 @@ def _in_words(table: ReadingsTable, name: str, column: InputColumn) -> str:
 
 def _times_in_words(table: ReadingsTable) -> str:
     time, first = table.layout.tracks[0].time, table.layout.first_rows[0]
-    titles = listed(table.header.titles[n] or f"column {n + 1}" for n in table.layout.time_indexes)
+    titles = listed(
+        dict.fromkeys(
+            table.header.titles[n] or f"column {n + 1}" for n in table.layout.time_indexes
+        )
+    )
     if has_offset(time.text(first)) and not RANGE_AFTER_DATE.fullmatch(time.text(first)):
         return f"Times from {titles}, which carry their own offset from UTC."
     return f"Times from {titles}, in {time.zone or table.options.timezone}."

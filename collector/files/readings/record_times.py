@@ -52,8 +52,11 @@ class _Row(NamedTuple):
 class RecordClock:
     """`dates` reads in UTC, and so gives the time on the wall clock."""
 
-    def __init__(self, columns: RecordColumns, dates: TimeReader, options: ReadOptions) -> None:
+    def __init__(
+        self, columns: RecordColumns, dates: TimeReader, options: ReadOptions, has_figures: bool
+    ) -> None:
         self._columns, self._options = columns, options
+        self._has_figures = has_figures  # a flow time or a volume, which a wrong length would belie
         self._read = cache(
             lambda text: (dates.read(text), not has_offset(text), is_bare_date(text))
         )
@@ -217,18 +220,24 @@ class RecordClock:
     def _usual_length(self, times: Integers, rows: list[_Row]) -> int:
         if self._options.interval:
             return round(1000 * self._options.interval)
-        if len(times) < 2:
-            raise InputError(
-                f"{self._where(rows[0].place)}: one record does not show how long it is; give its ",
-                Option("interval", "1h"),
-            )
+        if len(times) < 2 and self._has_figures:
+            return HOUR
         # The commonest step, to the minute: a gap is longer, and a record closed early shorter.
         steps = np.diff(times)
         steps = np.where(steps > 4 * _MINUTE, (steps + _MINUTE // 2) // _MINUTE * _MINUTE, steps)
         steps[np.abs(steps - DAY) == HOUR] = DAY
         lengths, counts = np.unique(steps, return_counts=True)
-        commonest = lengths[counts == counts.max()].tolist()
-        return int(next((usual for usual in (HOUR, DAY) if usual in commonest), commonest[0]))
+        most = counts.max(initial=0)
+        commonest = lengths[counts == most].tolist()
+        length = next(iter([usual for usual in (HOUR, DAY) if usual in commonest] + commonest), 0)
+        # Hourly records with some missing would pass for longer ones.
+        if not length or (length > HOUR and length != DAY and (most < 6 or HOUR in lengths)):
+            raise InputError(
+                f"{self._where(rows[0].place)}: the times do not show how long a record is; give ",
+                Option("interval", "1h"),
+                " or the like",
+            )
+        return int(length)
 
     def _day_start(self, midnight: int) -> int:
         if start_of := self._options.site.gas_day_start:

@@ -124,7 +124,9 @@ class RecordsFile(ReadingsFile):
         def where(place: int) -> str:
             return self.where(own.lines[place])
 
-        clock = RecordClock(own.columns, own.table.dates, self._options)
+        clock = RecordClock(
+            own.columns, own.table.dates, self._options, self.has_volume or self.has_flow_time
+        )
         start, end, said = clock.intervals([cells for cells, _ in own.places], where)
         self._rows_are[said] = None
         inputs = self._with_atmosphere(_by_input(own))

@@ -115,7 +115,7 @@ def _at_the_devices_conditions(
     if not file.has_volume:
         return block.volume, []
     volume, said = block.volume.copy(), []
-    for start, end, settings in devices:
+    for start, end, settings, _ in devices:
         wanted = settings.spec.reference
         stated = file.volume_reference(wanted.temperature)
         given = stated.over(wanted)
@@ -131,7 +131,7 @@ def _at_the_devices_conditions(
 
 def _flows_of_means(readings: Samples, devices: list[DeviceSpan]) -> Floats:
     flow = np.empty(len(readings))
-    for start, end, settings in devices:
+    for start, end, settings, _ in devices:
         rows = slice(*np.searchsorted(readings["time"], (start, end)))
         signals = signals_of(readings[rows], settings.spec.instruments.added_pressure)
         inputs = Inputs(readings["time"][rows] / 1000, **signals)

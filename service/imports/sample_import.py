@@ -60,6 +60,7 @@ def import_samples(
     file, options, said = open_for_site(
         ledger, meter, "samples", options, partial(SamplesFile, path)
     )
+    file.refuse_records()
     where = partial(_where, path, options)
     with closing(Change(ledger, terms)) as change:
         intakes: dict[str, Intake] = {}

@@ -30,11 +30,13 @@ def calculate_records(
     """In place. `readings` are the same samples without their edits, as the device had them."""
     places = np.flatnonzero(chosen)
     time = samples["time"][places]
-    for start, end, settings in devices:
+    for start, end, settings, follows_analyses in devices:
         device = None
         for basis in bases:
             span = max(start, basis.start), min(end, basis.end)
             if span[0] < span[1] and len(rows := places[slice(*np.searchsorted(time, span))]):
+                if follows_analyses:
+                    device = prepare(settings.spec, basis.meter.composition)
                 device = device or prepare(settings.spec, settings.composition)
                 results = _results(samples.take(rows), readings.take(rows), basis.meter, device)
                 enter_results(samples, rows, results, basis.id)

@@ -13,6 +13,7 @@ from gasledger.storage.database.entries import EntryKind, EntryPart, parts_of
 from gasledger.storage.database.store import Store
 from gasledger.storage.samples.input_edits import holds
 from gasledger.storage.samples.records import STORED_UNITS
+from gasledger.storage.timeline.device_settings import FOLLOWS_ANALYSES, GAS_KEY
 from gasledger.storage.timeline.setting_keys import in_words
 from gasledger.storage.totals.substitutes import substitutes_in_force
 
@@ -55,7 +56,8 @@ def entry_in_words(part: EntryPart) -> str:
             said = [what.get("file", "re-timed readings"), *["records"] * ("records" in what)]
             return ", ".join(said + ["replacing"] * what["replaces"])
         case "settings" | "device-settings" if "values" in what:
-            return "; ".join(f"{key} {in_words(key, v)}" for key, v in what["values"].items())
+            said = [f"{key} {in_words(key, value)}" for key, value in what["values"].items()]
+            return "; ".join(said + [f"{GAS_KEY} analyses"] * (FOLLOWS_ANALYSES in what))
         case "settings":
             return "all keys"
         case "input-edit":

@@ -16,13 +16,15 @@ from .meter_records import first_gas
 from .settings import Settings, laid_over_each_other
 
 _CORRECTS = "corrects"
-_GAS = "gas.composition"
+GAS_KEY = "gas.composition"
+FOLLOWS_ANALYSES = "follows_analyses"
 
 
 class DeviceSpan(NamedTuple):
     start: int
     end: int
     settings: Settings
+    follows_analyses: bool = False  # it has a chromatograph's gas, in place of the settings'
 
 
 def as_correction(part: NewPart) -> NewPart:
@@ -40,14 +42,16 @@ def device_spans(store: Store, meter: str, start: int, end: int) -> list[DeviceS
     for first, last in pairwise(sorted(edges)):
         over = [part for part in parts if part.start <= first < part.end]
         settings = laid_over_each_other([p.content for p in over if p.kind != "loaded-set"])
-        gas = first_gas(store, meter)
+        gas, follows = first_gas(store, meter), False
         for part in over:
             if part.kind == "loaded-set":
-                gas = set_by_id(store, part.content["set"]).composition
-            elif part.kind == "device-settings" and _GAS in part.content["values"]:
-                (gas,) = part.content["values"][_GAS]
+                gas, follows = set_by_id(store, part.content["set"]).composition, False
+            elif FOLLOWS_ANALYSES in part.content:
+                follows = True
+            elif part.kind == "device-settings" and GAS_KEY in part.content["values"]:
+                (gas,), follows = part.content["values"][GAS_KEY], False
         settings = replace(settings, composition=dict(gas))
-        if spans and spans[-1].settings == settings:
+        if spans and spans[-1][2:] == (settings, follows):
             first = spans.pop().start
-        spans.append(DeviceSpan(first, last, settings))
+        spans.append(DeviceSpan(first, last, settings, follows))
     return spans

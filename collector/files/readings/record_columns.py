@@ -71,7 +71,7 @@ def find_record_columns(
         n: _kind(header.titles[n], _cells(rows, n, header), name)
         for name, n in [*mapped.items(), *(("", n) for n in header.free(mapped, options))]
     }
-    sides = {n: _side(header.titles[n]) for n in kinds}
+    sides = {n: stated_side(header.titles[n]) for n in kinds}
     sides |= {mapped[side]: side for side in _SIDES if side in mapped}
 
     def those(*wanted: str) -> list[int]:
@@ -124,7 +124,7 @@ def _cells(rows: Sequence[Line], n: int, header: Header) -> list[str]:
     return [cell for cell in cells if cell and cell != header.line.cell(n)][:50]
 
 
-def _side(title: str) -> StampedAt | None:
+def stated_side(title: str) -> StampedAt | None:
     parts = set(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)))
     sides = [side for side, names in _SIDES.items() if parts & names]
     return sides[0] if len(sides) == 1 else None
@@ -136,7 +136,7 @@ def _kind(title: str, cells: list[str], mapped_as: str) -> str | None:
     def mostly(test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
-    is_named = bool(mapped_as or time_kind(title) or _side(title))
+    is_named = bool(mapped_as or time_kind(title) or stated_side(title))
     is_hour = mapped_as == "hour" or bool(_HOURS & set(words(title)))
     is_hour &= all(word in _HOURS | _HOUR_REMARKS for word in words(title)) or bool(mapped_as)
     if (is_hour or mapped_as == "time") and mostly(re.compile(r"\d\d?(\.0)?").fullmatch):

@@ -12,7 +12,7 @@ from gasledger.collector.files.values.times import evaluate, match_time
 from gasledger.config.errors import InputError, Message, Option
 
 from .names import MEAN_WORDS, RECORD_FIGURES
-from .record_columns import find_record_columns, is_bare_date
+from .record_columns import find_record_columns, is_bare_date, stated_side
 from .table import ReadingsTable
 
 # Over less than this, a mean is as good as an instant.
@@ -24,27 +24,28 @@ _IF_NO_FIGURE = Message("add ", Option("ignore_column", "HEADER"))
 def refuse_record_times(
     source: TableSource, header: Header, options: ReadOptions, rows: Sequence[Line]
 ) -> None:
+    """Such times cannot even be read as instants."""
     try:
         columns = find_record_columns(source, header, options, rows)
     except InputError:
         return  # the reader of samples has its own words for several times
-    if columns is None:
-        return
-    title = quoted(header.titles[columns.indexes[-1]])
-    if columns.form != "stamp":
-        sign = f"{title} gives each row an interval"
-        raise _refusal(source, sign, Message("give each a time, and add ", Option("ignore_column")))
-    dates = [columns.text(row) for row in rows if match_time(columns.text(row))]
-    if len(dates) > 1 and all(map(is_bare_date, dates)) and not options.interval:
-        raise _refusal(source, "it has dates and no times", _IF_INSTANTS)
-    if columns.side == "end" and _are_far_apart(dates, options):
-        raise _refusal(source, f"{title} is the end of an interval", _IF_INSTANTS)
+    if columns and columns.form != "stamp" and "time" not in options.columns:
+        sign = f"{quoted(header.titles[columns.indexes[-1]])} gives each row an interval"
+        raise _refusal(
+            source, sign, Message("name their times with ", Option("column", "time=HEADER"))
+        )
+    if columns and columns.form == "range":
+        raise _refusal(source, "its times are ranges", "give each row one time")
 
 
 def refuse_records(table: ReadingsTable) -> None:
-    layout, options = table.layout, table.options
-    time = layout.tracks[0].time
-    far_apart = _are_far_apart([time.text(row) for row in layout.first_rows], options)
+    layout, options, time = table.layout, table.options, table.layout.tracks[0].time
+    times = list(filter(match_time, map(time.text, layout.first_rows)))
+    far_apart, title = _are_far_apart(times, options), table.header.titles[time.indexes[-1]]
+    if far_apart and all(map(is_bare_date, times)):
+        raise _refusal(table.source, "it has dates and no times", _IF_INSTANTS)
+    if far_apart and stated_side(title):
+        raise _refusal(table.source, f"{quoted(title)} is one end of an interval", _IF_INSTANTS)
     for title in layout.unused_titles(options):
         if is_figure(title, "flow_time", by_unit=far_apart):
             raise _refusal(table.source, f"{quoted(title)} is a flow time", _IF_NO_FIGURE)

@@ -43,8 +43,6 @@ class SampleBlock:
 class SamplesFile(ReadingsFile):
     def __init__(self, path: Path | str | Sequence[Path], options: ReadOptions) -> None:
         super().__init__(open_tables(path, options, Wanted(SAMPLE_COLUMNS, _times)), options)
-        for table in self._tables:
-            refuse_records(table)
         self._has_whole_rows = not options.hold and all(map(_has_whole_rows, self._tables))
         self._rows_are: set[str] = set()
 
@@ -55,6 +53,10 @@ class SamplesFile(ReadingsFile):
             yield block
         if empty:
             raise InputError(f"{self.name} has a header but no samples")
+
+    def refuse_records(self) -> None:
+        for table in self._tables:
+            refuse_records(table)
 
     def description(self) -> list[str]:
         return super().description() + sorted(self._rows_are)

@@ -41,7 +41,8 @@ def test_an_hour_at_the_design_point(site):
     assert [hour[k] for k in ("dp_kpa", "pressure_mpa", "temperature_c")] == pytest.approx(
         [25, 0.7, 10]
     )
-    assert [hour[k] for k in ("coverage", "flow_time_s", "revision", "flags")] == [1, 3600, 1, []]
+    assert [hour[k] for k in ("coverage", "flow_time_s", "revision")] == [1, 3600, 1]
+    assert hour["flags"] == ["input-frozen"]  # no real dp stands still for an hour
     assert len(volumes(site, "minute")) == 60
 
 
@@ -78,7 +79,7 @@ def test_short_gaps_are_bridged_and_long_ones_estimated_apart(site):
     del lines[200:289], lines[10:14]
     import_lines(site, lines)
     (hour,) = volumes(site, "hour")
-    assert (hour["coverage"], hour["flags"]) == (0.75, ["estimated"])
+    assert (hour["coverage"], hour["flags"]) == (0.75, ["input-frozen", "estimated"])
     assert (hour["volume_m3"], hour["estimated_volume_m3"]) == pytest.approx(
         (3000, 1000), CERTIFIED
     )
@@ -180,7 +181,7 @@ def test_a_humidity_that_is_not_used_is_mentioned(site, tmp_path):
 
 @pytest.mark.parametrize(("seconds", "words"), [(14400, "7200 s apart"), (0, "one time")])
 def test_a_file_that_gives_no_interval_says_so(site, seconds, words):
-    lines = sample_lines(START, seconds, 7200)
+    lines = sample_lines(START, seconds, 7200, lambda s: f"{20 + s / 7200},0.7,10")
     (note,) = import_lines(site, lines)["notes"]
     assert words in note and "--interval" in note
     assert import_lines(site, lines, "--interval", "2h")["notes"] == []

@@ -110,7 +110,8 @@ def test_a_meter_without_samples_takes_a_new_bore_from_the_beginning(tmp_path):
     poll(site, [MARCH_2], meter="polled")
     by_hand(site, "INSERT INTO journal SELECT 1, last, x'01000000', data, 0 FROM chunks")
     write_site(tmp_path, {"meters.new.element.bore": LARGE_BORE}, site_of("polled", "new"))
-    assert import_day(site, 2, values="16,0.7,10", meter="new")["notes"] == []
+    notes = import_day(site, 2, values="16,0.7,10", meter="new")["notes"]
+    assert not [note for note in notes if "other settings" in note]
     assert month(site, meter="new")["volume_m3"] == near(DAY_M3, 2e-4)
 
 

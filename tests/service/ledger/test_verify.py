@@ -136,7 +136,7 @@ def test_an_older_version_of_the_calculation_is_a_note_and_a_revision_to_choose(
     with monkeypatch.context() as patch:
         patch.setattr("gasledger.compute.dp.screening._DOWNSCALE", 1e9)
         patch.setattr("gasledger.storage.timeline.calculation_basis.CALCULATION_VERSION", 1)
-        import_day(site, 2, days=2, values=lambda s: f"{-9999 if 3600 < s < 7200 else 25},0.7,10")
+        import_day(site, 2, days=2, values=lambda s: f"{-900 if 3600 < s < 7200 else 25},0.7,10")
     before = volumes(site, "gas-day")
     checked = run_json("verify", site)
     assert checked["ok"] and "59 sample(s) from 2026-03-02T06:01Z" in checked["notes"][0]

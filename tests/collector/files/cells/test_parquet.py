@@ -9,10 +9,10 @@ import pytest
 
 from gasledger.collector.files.cells.parquet import ParquetSource
 from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.readings.samples import SamplesFile
 from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.collector.files.tables.blocks import BlockReader
 from gasledger.collector.files.tables.columns import header_at
-from gasledger.collector.files.tables.samples import SamplesFile
 from gasledger.config.errors import InputError
 from support import sites
 from support.command import run

@@ -12,11 +12,19 @@ from gasledger.config.field.profile import Archive
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.recalculation.changes import Change, Terms
-from gasledger.service.recalculation.work_units import Relayering
+from gasledger.service.recalculation.planning import Plan
+from gasledger.service.recalculation.work_units import Relayering, rework
 from gasledger.storage.database.entries import newest_entry, parts_of
 from gasledger.storage.database.store import QueryRow, Store, now
 from gasledger.storage.events import device_logs
-from gasledger.storage.samples.journal import kept_from, meter_number, read_samples
+from gasledger.storage.samples.journal import (
+    JournalRole,
+    append_to_journal,
+    chunk_extent,
+    kept_from,
+    meter_number,
+    read_samples,
+)
 from gasledger.storage.samples.layers import import_layers
 from gasledger.storage.samples.means import claimed_spans, minutes_of_records, overlapping
 from gasledger.storage.samples.records import Samples, join, new_samples
@@ -53,9 +61,7 @@ def book_archive(ledger: Ledger, meter: str) -> None:
         if (new := free & ~final).any():
             for minutes in minutes_of_records(readings[new], start[new], end[new], flow_time[new]):
                 change.draft(meter).take_in(minutes)
-            recalculation = change.recalculation(meter)
-            recalculation.relayer(Relayering(import_layers(store, meter)))
-            change.finish(recalculation)
+            _book(change, meter, int(start[new][0]), int(end[new][-1]))
         if len(late := start[free & final]):
             message = (
                 f"{len(late)} record(s) from {ledger.site.local_time(int(late[0]))} came after "
@@ -64,6 +70,25 @@ def book_archive(ledger: Ledger, meter: str) -> None:
             set_alarm(ledger, "records-late", meter, message)
             set_alarm(ledger, "records-late", meter, None)
         store.set_fact(_booked_fact(store, meter), f"{int(end[-1])} {entry}")
+
+
+def _book(change: Change, meter: str, start: int, end: int) -> None:
+    """After the newest reading they go the way of polls. Before it, they make a revision."""
+    store = change.store
+    relayering = Relayering(import_layers(store, meter))
+    if chunk_extent(store, meter, start + 1, FOREVER):
+        recalculation = change.recalculation(meter)
+        recalculation.relayer(relayering)
+        change.finish(recalculation)
+        return
+    unit = Plan(store, meter, change.draft(meter), relayering=relayering).unit(start, end)
+    done = rework(unit, [], join([]))
+    for role, samples in ((JournalRole.SAMPLES, done.samples), (JournalRole.COVERED, done.covered)):
+        if len(samples):
+            append_to_journal(
+                store, np.full(len(samples), meter_number(store, meter)), samples, role
+            )
+    book_journal(store)
 
 
 def _booked_fact(store: Store, meter: str) -> str:

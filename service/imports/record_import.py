@@ -82,7 +82,7 @@ def _take_in(change: Change, intake: Intake, file: RecordsFile, block: RecordBlo
         said.append("There is no flow time, so the gas is taken to have flowed all the time.")
     if (compared := np.isfinite(volume) & (of_means > 0)).any():
         said.append(_of_corrected(file, meter, volume[compared].sum() / of_means[compared].sum()))
-    if (alone := np.isnan(volume) & (of_means > 0)).any():
+    if (alone := np.isnan(volume) & (block.flow_time > 0) & (of_means > 0)).any():
         dp = values["dp"][alone]
         errors = swing_error_pct(dp, intake.settings.inputs.dp.range[1])
         intake.notes.append(

@@ -29,6 +29,7 @@ def state_log(store: Store, meter: str, start: int, end: int) -> list[dict[str, 
             derived += _changes(samples, len(samples) - len(block))
             unlogged = samples.compress(_is_unlogged(samples))
             replaced |= overlapping(times, times, claimed_spans(unlogged))
+            replaced |= np.isin(times, unlogged["time"])
         derived = [change for change in derived if start <= change[0] < end]
     kept = [change for change, is_gone in zip(logged, replaced, strict=True) if not is_gone]
     changes = sorted(dict.fromkeys(kept + derived), key=lambda change: change[0])

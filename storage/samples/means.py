@@ -70,7 +70,7 @@ def claimed_spans(samples: Samples) -> tuple[Times, Times]:
     joins = np.where(
         is_mean[1:] | is_mean[:-1], gap == 0, gap <= np.maximum(bridge[1:], bridge[:-1])
     )
-    end[:-1][joins] = start[1:][joins] + 1
+    end[:-1][joins] = (start + is_mean)[1:][joins]  # so that no instant fits between two means
     return start, end
 
 

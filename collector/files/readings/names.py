@@ -34,7 +34,7 @@ SAMPLE_COLUMNS = {
     ),
     "temperature": Column(
         _aliases(
-            "t ts tf temp flowing_temperature flowing_temp flow_temp line_temperature температура "
+            "t ts temp flowing_temperature flowing_temp flow_temp line_temperature температура "
             "темп temperatur gastemperatur"
         ),
         "temperature",

@@ -1,0 +1,292 @@
+"""Samples as historians export them: each case file, and a second file of its kind."""
+
+import pytest
+
+from support.command import refusal, run, run_json
+from support.imports import (
+    AT_4_KPA,
+    AT_16_KPA,
+    CASES,
+    GIVEN,
+    case_site,
+    imported,
+    refused,
+    saved,
+    times,
+    totals,
+)
+from support.sites import METER, assert_sound
+
+PLAIN = "time,dp_kpa,pressure_mpa,temperature_c"
+MINUTES, GERMAN = times(61, 60), times(61, 60, "%d.%m.%Y %H:%M")
+TAGS = {"dp": "PDT_201", "pressure": "PT_201", "temperature": "TT_201"}
+UNITS = {"dp": "kPa", "pressure": "MPa", "temperature": "degC"}
+MAPPING = [f"--column={n}={t}" for n, t in TAGS.items()] + [
+    f"--unit={n}={u}" for n, u in UNITS.items()
+]
+
+
+@pytest.fixture
+def site(tmp_path):
+    return case_site(tmp_path, others=["vks-3"])
+
+
+def volume(site):
+    return totals(site)["16T07"]
+
+
+def influx_table(number, field, value):
+    return [
+        "#group,false,false,true,true,false,false,true,true",
+        "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,dateTime:RFC3339,double,string,string",
+        "#default,_result,,,,,,,",
+        ",result,table,_start,_stop,_time,_value,_field,_measurement",
+        *(
+            f",,{number},2026-03-01T00:00:00Z,2026-04-01T00:00:00Z,{time},{value},{field},run"
+            for time in times(61, 60, "%Y-%m-%dT%H:%M:%SZ", "2026-03-16 05:00")
+        ),
+        "",
+    ]
+
+
+AN_HOUR = {
+    "long-samples": ("long-samples", MAPPING),
+    "by-exception": ("by-exception", []),
+    "time-per-tag": ("time-per-tag", []),
+    "unit-in-cell": ("unit-in-cell", []),
+    "many-meters-samples": ("many-meters-samples", ["--where", "meter=vks-2"]),
+    "tag after tag, with units": (
+        ["Значення;Од. вим.;Параметр;Час"]
+        + [
+            f"{value};{unit};{tag};{time}:0{second}"
+            for second, (tag, value, unit) in enumerate(
+                [("Температура", "283,15", "K"), ("Перепад", 160, "мбар"), ("Тиск", 7, "бар")]
+            )
+            for time in GERMAN
+        ]
+        + [f"12;V;Батарея;{GERMAN[0]}:00"],
+        [],
+    ),
+    "InfluxDB's annotated CSV": (
+        influx_table(0, "temperature_c", 10)
+        + influx_table(1, "dp_kpa", 16)
+        + influx_table(2, "pressure_mpa", 0.7),
+        [],
+    ),
+    "on change, seldom": (
+        [
+            "Zeit;Temperatur [°F];Druck [bar abs];Wirkdruck [mbar]",
+            f"{GERMAN[0]};50;7;160",
+            *(f"{GERMAN[n]};;;160" for n in (2, 9, 11, 30, 47)),
+            f"{GERMAN[33]};;7;",
+            f"{GERMAN[60]};50;;",
+        ],
+        [],
+    ),
+    "times after their tags, in columns of unequal length": (
+        ["Темп, K;Время;Давление, кПа;Время;Перепад, Па;Время"]
+        + [
+            f"{f'283,15;{GERMAN[20 * n]}' if n < 4 else ';'};"
+            f"{f'700;{GERMAN[5 * n]}' if n < 13 else ';'};16000;{GERMAN[n]}"
+            for n in range(61)
+        ],
+        [],
+    ),
+    "units that change from cell to cell": (
+        ["Час;Тиск;Температура;Перепад"]
+        + [
+            f"{t};{('7 бар', '0,7 МПа', '700кПа')[n % 3]};50 °F;160 mbar"
+            for n, t in enumerate(GERMAN)
+        ],
+        [],
+    ),
+    "numbered runs": (
+        ["Нитка;Час;t, °C;P, бар;ΔP, кПа"]
+        + [f"{run};{time};10;7;{dp}" for run, dp in ((1, 4), (2, 16)) for time in GERMAN],
+        ["--where", "нитка=2"],
+    ),
+}
+
+
+@pytest.mark.parametrize(("file", "options"), AN_HOUR.values(), ids=AN_HOUR)
+def test_every_layout_gives_the_hours_volume(site, file, options):
+    done = imported(site, "samples", file, *options)
+    assert volume(site) == pytest.approx(AT_16_KPA, rel=GIVEN) == done["volume_m3"]
+
+
+def test_a_file_for_each_tag(site):
+    files = [
+        saved(site, ["Time,Value", *(f"{time},{value}" for time in MINUTES)], f"{tag}.csv")
+        for tag, value in (("PDT_201", 16), ("PT_201", 0.7))
+    ]
+    assert "none of the 2 files has temperature" in refusal(
+        "import", "samples", site, "--meter", METER, *files, *MAPPING
+    )
+    files.append(saved(site, ["Zeit;TT_201", f"{GERMAN[0]};10"], "export.csv"))
+    done = run_json("import", "samples", site, "--meter", METER, *files, *MAPPING)
+    assert done["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+
+
+def test_scanned_tags_give_what_whole_rows_give(site):
+    dps = [4 + (7 * n) % 19 for n in range(61)]
+    rows = imported(
+        site,
+        "samples",
+        [PLAIN, *(f"{t},{dp},0.7,10" for t, dp in zip(MINUTES, dps, strict=True))],
+        "--dry-run",
+    )
+    lines = ["Tag,Time,Value"]
+    for time, dp in zip(MINUTES, dps, strict=True):
+        lines += [f"PDT_201,{time},{dp}", f"PT_201,{time[:-1]}1,0.7", f"TT_201,{time[:-1]}2,10"]
+    assert imported(site, "samples", lines, *MAPPING)["volume_m3"] == rows["volume_m3"]
+
+
+def test_a_value_on_change_steps_and_holds_only_so_long(site):
+    lines = [
+        PLAIN,
+        "2026-03-16 07:00,4,0.7,10",
+        "2026-03-16 07:45,16,,",
+        "2026-03-16 10:00,16,0.7,10",
+    ]
+    short = imported(site, "samples", lines, "--hold", "1h", "--dry-run")
+    assert short["volume_m3"] == pytest.approx(0.75 * AT_4_KPA + 0.25 * AT_16_KPA, rel=GIVEN)
+    assert "66.7 % of that time is a gap" in short["understood"][-1]
+    whole = imported(site, "samples", lines, "--hold", "3h")
+    assert whole["volume_m3"] == pytest.approx(0.75 * AT_4_KPA + 2.25 * AT_16_KPA, rel=GIVEN)
+
+
+def with_marks(header, good, bad, form="{time},16,0.7,10,{mark}"):
+    marks = [good] * 20 + [bad] * 20 + [good] * 21
+    return [header, *(form.format(time=t, mark=m) for t, m in zip(MINUTES, marks, strict=True))]
+
+
+GAPS = {
+    "quality": ("quality", []),
+    "sentinel": ("sentinel", []),
+    "OPC DA": (with_marks(f"{PLAIN},Якість", 192, 24), []),
+    "OPC UA": (with_marks(f"{PLAIN},StatusCode", "0x00000000", "0x80310000"), []),
+    "named": (with_marks(f"{PLAIN},Güte", 0, 1), ["--good-quality", "0"]),
+    "of one input": (
+        with_marks("Zeit;T [K];Status;P [bar];Status;DP [Pa];Status;Akku;Status", "gut", "gestört",
+                   "{time};283,15;gut;7;{mark};16000;gut;3;gestört"),
+        [],
+    ),
+    "a high code": (with_marks("time,P (bar),DP (mbar),T (F)", 50, 9999, "{time},7,160,{mark}"), []),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("file", "options"), GAPS.values(), ids=GAPS)
+def test_bad_values_are_a_gap_with_an_estimate(site, file, options):
+    assert imported(site, "samples", file, *options)["bad_cells"] >= 20
+    (day,) = run_json("volumes", site, "--meter", METER)
+    assert day["volume_m3"] == pytest.approx(AT_16_KPA * 39 / 60, rel=GIVEN)
+    assert day["volume_m3"] + day["estimated_volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+
+
+def test_a_code_within_range_is_a_reading_and_unclear_qualities_are_refused(site):
+    assert "--good-quality" in refused(site, "samples", with_marks(f"{PLAIN},Quality", 0, 1))
+    lines = with_marks("time,dp_pa,pressure_mpa,temperature_c", 9999, 999, "{time},{mark},0.7,10")
+    assert imported(site, "samples", lines)["bad_cells"] == 0
+
+
+def gauge(header, value):
+    return [f"time;dp_kpa;t, °C;{header}", *(f"{time};16;10;{value}" for time in MINUTES)]
+
+
+GAUGES = {
+    "gauge-missed": ("gauge-missed", 3703.6, 0.05),
+    "gauge-refused": ("gauge-refused", 3698, 1),
+    "German": (gauge("Überdruck [bar]", "5,98675"), AT_16_KPA, 0.1),
+    "in the cells": (gauge("Pressure", "5.98675 barg"), AT_16_KPA, 0.1),
+    "in a title": (["Тиск надлишковий", *gauge("Тиск, кПа", "598,675")], AT_16_KPA, 0.1),
+}
+
+
+@pytest.mark.parametrize(("file", "expected", "within"), GAUGES.values(), ids=GAUGES)
+def test_a_gauge_pressure_needs_the_airs(site, file, expected, within):
+    mark = ["--decimal-mark", "comma"] if "598,675" in file[-1] else []
+    assert "--atmospheric-pressure" in refused(site, "samples", file, *mark)
+    done = imported(site, "samples", file, *mark, "--atmospheric-pressure", "101.325kPa")
+    assert done["volume_m3"] == pytest.approx(expected, abs=within)
+    assert any("pressure is gauge" in text for text in done["understood"])
+
+
+def test_a_files_own_air_pressure_is_added(site):
+    done = imported(site, "samples", gauge("Ризб, кПа;Рбар, гПа", "602;980"))
+    assert done["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+
+
+def test_a_file_without_any_flow_stores_nothing(site):
+    lines = [PLAIN, *(f"{time},n/a,0.7,10" for time in MINUTES)]
+    assert "no row gives a flow" in refused(site, "samples", lines)
+    assert [entry["kind"] for entry in run_json("entries", site)] == ["settings"]
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "many-meters-samples",
+        [
+            f"{PLAIN},Pfad",
+            *(f"{t},{4 + 12 * (n % 2)},0.7,10,{'AB'[n % 2]}" for n, t in enumerate(MINUTES)),
+        ],
+        [f"{PLAIN},X", *(f"{t[:-1]}{n},16,0.7,10,{n}" for n in (1, 2) for t in MINUTES)],
+        [f"{PLAIN},Object", *(f"{time},16,0.7,10,VKS-3" for time in MINUTES)],
+    ],
+    ids=["named", "in turns", "one after the other", "another meter's"],
+)
+def test_a_column_that_tells_rows_apart_is_never_ignored(site, file):
+    assert "--meter-column" in refused(site, "samples", file)
+
+
+def test_one_entry_serves_all_meters_of_a_file(site):
+    file = CASES / "many-meters-samples.csv"
+    done = run_json("import", "samples", site, file, "--meter-column", "meter")
+    assert [(each["meter"], each["rows"]) for each in done["meters"]] == [
+        (METER, 61),
+        ("vks-3", 60),
+    ]
+    assert volume(site) == pytest.approx(AT_16_KPA, rel=GIVEN)
+    assert_sound(site)
+    run("withdraw", site, "--entry", done["entry"], "--reason", "wrong file")
+    assert run_json("volumes", site) == []
+    unknown = saved(site, [f"{PLAIN},meter", f"{MINUTES[0]},16,0.7,10,vks-9"])
+    assert "'vks-9'" in refusal("import", "samples", site, unknown, "--meter-column", "meter")
+
+
+def test_a_mapping_in_the_site_file_serves_only_files_with_its_tags(tmp_path):
+    units = UNITS | {"dp": "mbar"}
+    site = case_site(tmp_path, {"m.imports": {"samples": {"columns": TAGS, "units": units}}})
+    lines = ["time,PDT_201,PT_201,TT_201", *(f"{time},160,0.7,10" for time in MINUTES)]
+    for file, words in ((lines, "read with the site file's"), ("unit-in-cell", "is not used")):
+        done = imported(site, "samples", file, "--dry-run")
+        assert done["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+        assert words in done["understood"][0]
+
+
+def test_a_dry_run_says_how_the_file_was_understood(site):
+    said = run("import", "samples", site, "--meter", METER, CASES / "quality.csv", "--dry-run")
+    for words in (
+        *("dp from 'dp_kpa' in kPa, judged by 'Quality'", "in Europe/Kyiv", "an instant"),
+        *("taken as absolute", "From 2026-03-16 07:00:00+02:00 to 2026-03-16 08:00:00+02:00"),
+        *("2,408.2 m3", "(bad quality)", "nothing has changed"),
+    ):
+        assert words in said
+
+
+def test_imported_samples_have_the_checks_and_the_log_of_polled_ones(site, monkeypatch):
+    monkeypatch.setattr("gasledger.collector.files.readings.table.BLOCK_ROWS", 7)
+    rows = (
+        f"{time},{16 if 10 <= n < 40 else 10 + n / 100},0.7,{70 if 50 <= n < 55 else 10}"
+        for n, time in enumerate(MINUTES)
+    )
+    entry = imported(site, "samples", [PLAIN, *rows])["entry"]
+    log = run_json("states", site, "--meter", METER)
+    assert [(r["time"][11:16], r["change"], r["state"]) for r in log if "input" in r["state"]] == [
+        ("07:25", "entered", "input-frozen"),
+        ("07:40", "left", "input-frozen"),
+        ("07:50", "entered", "input-out-of-range"),
+        ("07:55", "left", "input-out-of-range"),
+    ]
+    run("withdraw", site, "--entry", entry, "--reason", "wrong file")
+    assert run_json("states", site, "--meter", METER) == []

@@ -60,6 +60,11 @@ def _column(temperature: float, choices: dict[str, float], purpose: str) -> str:
     raise InputError(f"ISO 6976 has no {purpose} temperature of {celsius:g} °C; it has {known}")
 
 
+def summation_factor(name: str, temperature: float) -> float:
+    """Of a pure component, from the standard's table; the metering temperature is in K."""
+    return float(_components()[name][f"s_{_column(temperature, _METERING, 'metering')}"])
+
+
 def molar_mass(fractions: Composition) -> float:
     """The molar mass of a mixture.
 

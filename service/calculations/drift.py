@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from gasledger.collector.files.analyses.reader import read_analyses
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.compute.refit.drift import Drift, check_drift
 from gasledger.config.site import Site
 
-from .gases import Note, checked_gas, sum_notes
+from .gases import Note, sum_notes, usable_analyses, with_site_facts
+from .measured_values import MeasuredValues
 
 
 def dry_run(
@@ -16,16 +17,17 @@ def dry_run(
 ) -> list[dict[str, Any]]:
     """It starts from the site file's gas, and takes each refit as loaded at once."""
     spec, loaded = site.spec(meter), site.meter(meter).gas.fractions()
-    analyses = read_analyses(file, reading.or_zone(site.file.site.timezone))
-    notes, rows = analyses.notes + sum_notes(analyses.analyses), []
-    for row in analyses.analyses:
+    analyses = read_analyses(file, with_site_facts(site, reading))
+    limits, measured, rows = site.meter(meter).gas, MeasuredValues(), []
+    usable, notes = usable_analyses(limits, analyses.analyses, lambda row: row.where)
+    notes[:0] = analyses.notes + sum_notes([row for row, _ in usable])
+    for row, gas in usable:
         assert row.time is not None
-        gas, mapped = checked_gas(site, meter, row.fractions, row.where)
-        notes += mapped
+        measured.calorific_value(row, gas, spec)
         found = check_drift(spec, loaded, gas, row.time / 1000)
         loaded = gas if found.refit else loaded
         rows.append(drift_row(site, row.time, found))
-    for text in dict.fromkeys(notes):
+    for text in dict.fromkeys(notes + measured.notes()):
         note(text)
     return rows
 

@@ -4,13 +4,15 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.analyses import AnalysisRow, read_analyses
+from gasledger.collector.files.analyses.reader import AnalysisRow, read_analyses
+from gasledger.collector.files.options import ReadOptions, SiteFacts
 from gasledger.compute.gas.composition import Composition, normalise
 from gasledger.compute.gas.properties import check_composition
+from gasledger.compute.volumes.calendar import BEGINNING, Calendar, DayRule
 from gasledger.config.errors import InputError
 from gasledger.config.meter.gas import GasSection
 from gasledger.config.site import Site
@@ -18,9 +20,12 @@ from gasledger.storage.database.store import Store, has_store
 from gasledger.storage.timeline.gas_in_force import GasInForce, gas_on_record
 from gasledger.storage.timeline.meter_records import store_of
 
+from .measured_values import MeasuredValues
+
 Note = Callable[[str], None]  # hears what the user should know beside the result
 SUM_TOLERANCE_PCT = 1.0  # for an analysis that belongs to no meter
 _ROUNDED_SUM_PCT = 0.05
+_MOST_NAMED = 20
 _log = logging.getLogger(__name__)
 
 
@@ -44,6 +49,37 @@ def checked_for(
         return composition, check_composition(composition, gas.spec())
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def usable_analyses(
+    gas: GasSection, rows: Sequence[AnalysisRow], place: Callable[[AnalysisRow], str]
+) -> tuple[list[tuple[AnalysisRow, dict[str, float]]], list[str]]:
+    """Each with its composition, and notes. A few that fail are left out, and named.
+
+    If half of them fail, the fault is the file's or the meter's, and it is an InputError.
+    """
+    usable, notes, faults = [], dict[str, None](), []
+    for row in rows:
+        try:
+            composition, more = checked_for(gas, row.fractions, place(row))
+        except InputError as error:
+            faults.append(error)
+        else:
+            usable.append((row, composition))
+            notes.update(dict.fromkeys(more))
+    if len(faults) >= len(usable):
+        raise faults[0]
+    left_out = [f"Left out {fault}." for fault in faults[:_MOST_NAMED]]
+    if len(faults) > _MOST_NAMED:
+        left_out.append(f"Left out {len(faults) - _MOST_NAMED:,} more such analyses.")
+    return usable, [*left_out, *notes]
+
+
+def with_site_facts(site: Site, reading: ReadOptions) -> ReadOptions:
+    """Its zone and gas day, as the site file has them; it needs no store."""
+    general = site.file.site
+    calendar = Calendar((DayRule(BEGINNING, general.timezone, general.gas_day_start),))
+    return replace(reading, site=SiteFacts(calendar.start_of)).or_zone(general.timezone)
 
 
 def sum_notes(rows: Sequence[AnalysisRow]) -> list[str]:
@@ -91,8 +127,16 @@ def chosen_gas(
     """The file's newest analysis, or else the gas in force. It creates no store."""
     written = site.meter(meter).gas.fractions()
     if file is not None:
-        row = newest_analysis(file, reading.or_zone(site.file.site.timezone), note)
-        return given_gas(site, meter, row.fractions, row.calorific_value, row.where, note)
+        row, measured = (
+            newest_analysis(file, with_site_facts(site, reading), note),
+            MeasuredValues(),
+        )
+        composition, _ = checked_gas(site, meter, row.fractions, row.where)
+        gross = measured.calorific_value(row, composition, site.spec(meter))
+        measured.refuse_misread()
+        for text in (*measured.understood, *measured.notes()):
+            note(text)
+        return given_gas(site, meter, row.fractions, gross, row.where, note)
     if not has_store(site.data_dir):
         return GasInForce(written)
     with closing(store_of(site)) as store, store.reading():

@@ -13,8 +13,8 @@ import click
 import numpy as np
 
 from gasledger.cli.output import say
+from gasledger.collector.files.analyses.reader import read_analyses
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.compute.refit.polynomial_fit import fit_coefficients
 from gasledger.compute.volumes.calendar import BEGINNING
 from gasledger.config.errors import InputError

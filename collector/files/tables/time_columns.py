@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from gasledger.collector.files.cells.source import Line, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.values.headers import after_name, keys
+from gasledger.collector.files.values.headers import after_name, keys, words
 from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader, is_date, match_time
 from gasledger.collector.files.values.zones import find_zone
 from gasledger.config.errors import InputError, Option
@@ -17,7 +17,7 @@ TIME_NAMES = ("time", "date")
 _TIMES = keys(
     "time timestamp datetime date_and_time ts час время дата_час дата_і_час дата_та_час "
     "дата_время дата_и_время sample_time sampled sampled_at sampling_time analysis_time "
-    "valid_from час_відбору время_отбора unix_time epoch zeit"
+    "valid_from час_відбору время_отбора unix_time epoch zeit uhrzeit zeitstempel"
 )
 _DATES = keys(
     "date дата sample_date sampling_date analysis_date date_sampled дата_відбору дата_отбора "
@@ -61,6 +61,8 @@ def find_time_columns(
     mapped = header.mapped(source, options)
     free = header.free(mapped, options)
     kinds = {n: time_kind(header.titles[n]) for n in free}
+    if any(is_date(first.cell(n)) for n in free):
+        kinds |= {n: None for n in free if _is_temperature(header.titles[n], first.cell(n))}
     times, dates = (
         [mapped[kind]] if kind in mapped else [n for n in free if kinds[n] == kind]
         for kind in TIME_NAMES
@@ -80,8 +82,16 @@ def find_time_columns(
             )
     if not (indexes := (*dates, *times)):
         return None
+    return zoned_columns(source, header, options, indexes)
+
+
+def zoned_columns(
+    source: TableSource, header: Header, options: ReadOptions, indexes: tuple[int, ...]
+) -> TimeColumns:
+    """These columns, with the zone that their headers or the file's titles name."""
+    where = source.where(header.line.number)
     title = " ".join(header.titles[n] for n in indexes)
-    if _ABBREVIATION.search(title) and "time" not in mapped:
+    if _ABBREVIATION.search(title) and "time" not in options.columns:
         raise InputError(
             f"{where}: the zone in {quoted(title)} may or may not follow summer time; give it "
             "with ",
@@ -90,6 +100,11 @@ def find_time_columns(
             Option("column", "time=HEADER"),
         )
     return TimeColumns(indexes, _zone_in(title) or _zone_above(header, options))
+
+
+def _is_temperature(title: str, cell: str) -> bool:
+    """Ts is a timestamp to some, and a suction or standard temperature to others."""
+    return words(title)[:1] == ["ts"] and not match_time(cell) and ":" not in cell
 
 
 def _zone_in(title: str) -> str | None:

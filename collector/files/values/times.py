@@ -16,12 +16,13 @@ DATE_AND_CLOCK = ", "  # joins two columns; with the clock missing, the text is 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01 as a spreadsheet counts days
 _MONTH_NAMES = (
-    "jan січ янв", "feb лют фев", "mar бер мар", "apr кві апр", "may тра мая май", "jun чер июн",
-    "jul лип июл", "aug сер авг", "sep вер сен", "oct жов окт", "nov лис ноя", "dec гру дек",
+    "jan січ янв", "feb лют фев", "mar бер мар mär mrz", "apr кві апр",
+    "may тра мая май mai", "jun чер июн", "jul лип июл", "aug сер авг", "sep вер сен",
+    "oct жов окт okt", "nov лис ноя", "dec гру дек dez",
 )  # fmt: skip
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
-_NAME = r"(?P<name>[a-zа-яі]{3,9})\.?"
+_NAME = r"(?P<name>[a-zäа-яі]{3,9})\.?"
 _ZONE = (
     r"\s?(?:(?P<utc>Z|UTC|GMT)?\s?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?)"

@@ -22,6 +22,8 @@ const LISTS = {
   column: "methane=CH4 mol%",
   unit: "hydrogen_sulfide=ppm",
   ignore_column: "Remarks",
+  where: "Stream=1",
+  good_quality: "Approved",
 };
 
 export function analysesPage(view) {
@@ -120,7 +122,7 @@ function uploadPanel(meter) {
     h("summary", "Options, for what the file leaves open"),
     h(
       "p.soft",
-      "Where a message names an option such as 'date_order', set it here. The last three take one entry a line.",
+      "Where a message names an option such as 'date_order', set it here. The last five take one entry a line.",
     ),
     h(
       "div.options",
@@ -130,6 +132,7 @@ function uploadPanel(meter) {
       text("timezone", state.status.timezone),
       text("encoding", "from the file"),
       text("sheet", "from the file"),
+      text("standard_conditions", "25/0 degC"),
       text("reason", "for the revision, if any"),
       Object.entries(LISTS).map(([name, placeholder]) =>
         field(words(name), h("textarea", { name, placeholder, rows: 2 })),
@@ -202,6 +205,7 @@ function imported(meter, result) {
         " ",
         h("a", { href: link("refit", { meter }) }, "Open the new set"),
       ),
+    result.understood.map((sentence) => h("p", sentence)),
     result.notes.map((note) => h("p.soft", note)),
   ];
 }

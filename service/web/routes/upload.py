@@ -15,10 +15,11 @@ from gasledger.collector.files.options import (
     ReadOptions,
     RepeatedHour,
     named_values,
+    wanted_values,
 )
 from gasledger.config.errors import InputError
 from gasledger.service.calculations.drift import drift_row
-from gasledger.service.history.analyses import import_analyses
+from gasledger.service.imports.analysis_import import import_analyses
 from gasledger.service.web.access import Actor
 from gasledger.service.web.guard import UPLOAD_PATH
 from gasledger.service.web.own_process import Processes
@@ -50,10 +51,10 @@ class Imported(BaseModel):
     notes: list[str]
     held: Annotated[int, Field(description="Implausible, and not in force until accepted.")] = 0
     entry: int | None = None
+    understood: Annotated[list[str], Field(description="How the file was read.")] = []
 
 
 async def _read_options(
-    ledger: Current,
     timezone: Annotated[
         str | None, Query(max_length=200, description="Of times without an offset; the site's.")
     ] = None,
@@ -66,9 +67,14 @@ async def _read_options(
     decimal_mark: DecimalMark | None = None,
     repeated_hour: RepeatedHour | None = None,
     amounts: Amounts | None = None,
+    where: Annotated[list[str] | None, Query(description="HEADER=VALUE")] = None,
+    standard_conditions: Annotated[
+        str | None, Query(max_length=200, description="Of its calorific values, like 25/0degC.")
+    ] = None,
+    good_quality: Annotated[list[str] | None, Query(description="VALUE")] = None,
 ) -> ReadOptions:
     return ReadOptions(
-        timezone=timezone or ledger.site.file.site.timezone,
+        timezone=timezone or None,
         columns=named_values("column", column or []),
         units=named_values("unit", unit or []),
         ignored_columns=tuple(ignore_column or ()),
@@ -78,6 +84,9 @@ async def _read_options(
         decimal_mark=decimal_mark,
         repeated_hour=repeated_hour,
         amounts=amounts,
+        where=wanted_values(where or []),
+        standard_conditions=standard_conditions,
+        good_quality=tuple(good_quality or ()),
     )
 
 
@@ -126,6 +135,7 @@ async def upload_analyses(
         notes=[in_route_terms(note) for note in result.notes],
         held=result.held,
         entry=result.correction.entry,
+        understood=result.understood,
     )
 
 

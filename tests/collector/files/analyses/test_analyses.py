@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from gasledger.collector.files.analyses.reader import read_analyses
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.config.errors import InputError
 from support import EXAMPLES, third_party_file
 
@@ -114,10 +114,15 @@ def test_a_composition_needs_no_time(saved, text):
         ("Hexanes+", "hexane_plus"), ("n-Hexane", "hexane"), ("СО2", "carbon_dioxide"),
         ("CO", "carbon_monoxide"), ("Сероводород", "hydrogen_sulfide"), ("Н2", "hydrogen"),
         ("Isobutane (C4H10)", "isobutane"), ("x_He", "helium"), ("nC10", "decane"),
+        ("butane_i", "isobutane"), ("Pentane (neo)", "neopentane"), ("Бутан-н", "n_butane"),
+        ("C5 iso", "isopentane"), ("iso-Butan", "isobutane"), ("Kohlendioxid", "carbon_dioxide"),
+        ("Молярна частка пропану (%)", "propane"), ("Total C6+", "hexane_plus"),
+        ("n-Hexan", "hexane"), ("Heptanes plus", "heptane"), ("С9+высшие", "nonane"),
     ],
 )  # fmt: skip
 def test_names(saved, title, name):
-    assert read(saved(with_column(title, 0.5, 0.5))).analyses[0].fractions[name] == 0.005
+    path = saved(with_column(title, 0.5, 0.5).replace("90.5", "90").replace("91", "90.5"))
+    assert read(path).analyses[0].fractions[name] == 0.005
 
 
 def test_butane_is_normal_only_beside_isobutane(saved):
@@ -141,7 +146,7 @@ def test_traces_calorific_value_and_other_columns(saved):
 REFUSALS = {
     "ethylene": (with_column("Ethylene", 0, 0.1), r"line 3: 'Ethylene' is 0\.1"),
     "formula": (with_column("C6H6", 0.1, 0), "'C6H6'"),
-    "lump": (with_column("C7+", 0.1, 0), r"'C7\+'"),
+    "coarse lump": (with_column("C5+", 0.1, 0), r"'C5\+'"),
     "misspelt": (with_column("propanne", 0.1, 0), "'propanne'"),
     "by its unit": (with_column("krypton mol%", 0.1, 0), "'krypton"),
     "by the sum": ("time,C1,N2,krypton\n2026-03-02,90,9.7,0.3\n", "'krypton'"),
@@ -153,7 +158,7 @@ REFUSALS = {
     "mass cell": (with_column("basis", "mass", "mass"), "by mass"),
     "mass list": ("date,2026-03-02\nname,mass fraction\nC1,0.9\nN2,0.1\n", "by mass"),
     "mass tag": ("time,GC_WT_C1,GC_WT_N2\n2026-03-02,90,10\n", "by mass"),
-    "volume": ("Состав, % об.\n" + PLAIN, "by volume.*--amounts"),
+    "volume": ("Volume basis\n" + PLAIN, "by volume.*--amounts"),
     "one time": (PLAIN.replace("03-14", "03-02"), "line 2 and gas.csv, line 3"),
     "two columns": (with_column("CH4", 1, 1), "--column methane="),
     "two analysers": ("t,A_C1,A_N2,B_C1\n2026-03-02,90,10,91\n", "--column methane="),

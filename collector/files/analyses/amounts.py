@@ -1,50 +1,49 @@
 """Which columns of a table of analyses hold which component."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from gasledger.collector.files.cells.source import NoTableError, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.values.headers import key
+from gasledger.collector.files.tables.columns import Header, is_summary
 from gasledger.config.errors import InputError, Option
 
-from .columns import Column, Found, Header, find_columns, is_summary
 from .components import (
-    COMPONENTS,
-    ISOMERS,
-    UNKNOWN,
     Amount,
     Basis,
     Component,
     amount_in,
     amount_in_tag,
     find_component,
+    preference,
 )
-from .layouts import Layout
-
-CALORIFIC_VALUE = "calorific_value"
-_GROSS_VALUE = Column(
-    (
-        *("gross_calorific_value", "superior_calorific_value", "gross_heating_value"),
-        *("higher_heating_value", "gcv", "hhv", "ghv", "hs"),
-        *("вища_теплота_згоряння", "теплота_згоряння_вища"),
-        *("высшая_теплота_сгорания", "теплота_сгорания_высшая"),
-    ),
-    "calorific value",
-    optional=True,
-    needs_unit=False,
-)
+from .measured import CALORIFIC_VALUE, MeasuredColumn, find_measured, is_property
+from .records import Layout
+from .spellings import COMPONENTS, ISOMERS, UNKNOWN
 
 
 @dataclass(frozen=True)
 class AmountColumns:
     components: dict[int, Component]
-    calorific_value: Found | None
+    calorific_value: MeasuredColumn | None
     has_tags: bool
     unread: list[int]  # columns that no name and no option accounts for
+    densities: Mapping[str, MeasuredColumn] = field(default_factory=dict)
+
+    @property
+    def measured(self) -> dict[str, MeasuredColumn]:
+        gross = {CALORIFIC_VALUE: self.calorific_value} if self.calorific_value else {}
+        return {**gross, **self.densities}
 
     @property
     def indexes(self) -> list[int]:
-        return [*self.components, *([self.calorific_value.index] if self.calorific_value else [])]
+        return [*self.components, *(column.index for column in self.measured.values())]
+
+    @property
+    def main(self) -> Component:
+        """The one whose header speaks for the whole analysis."""
+        known = [found for found in self.components.values() if found.name != UNKNOWN]
+        return min(known, key=lambda found: (found.name != "methane", found.amount.is_trace))
 
 
 def find_amount_columns(source: TableSource, layout: Layout, options: ReadOptions) -> AmountColumns:
@@ -59,25 +58,26 @@ def find_amount_columns(source: TableSource, layout: Layout, options: ReadOption
             chosen[index] = known._replace(name=name)
     seen = {}
     for n in header.free(mapped, options):
-        if component := find_component(header.titles[n]):
+        if component := find_component(title := header.titles[n]):
             seen[n] = component
-        elif n in layout.listed and not is_summary(header.titles[n]):
-            seen[n] = Component(UNKNOWN, is_named=False)
+        elif n in layout.listed and not (is_summary(title) or is_property(title)):
+            seen[n] = Component(UNKNOWN, amount_in(title), is_named=False)
     tags = _tags_to_read(where, header, chosen, seen)
     found = {n: c for n, c in seen.items() if c.tag in tags and c.name not in mapped}
     components = _resolved(where, header, options, dict(sorted((found | chosen).items())))
     if all(component.name == UNKNOWN for component in components.values()):
         raise NoTableError(f"{where}: no known component among {listed(header.titles)}")
-    gross = find_columns(source, header, options, {CALORIFIC_VALUE: _GROSS_VALUE})
-    for index in (found.index for found in gross.values() if CALORIFIC_VALUE not in mapped):
-        if key(header.titles[index]).startswith(key(CALORIFIC_VALUE)):
-            header.notes.append(f"read {quoted(header.titles[index])} as the gross value")
+    analyser = next((found.tag for found in components.values() if found.tag), None)
+    measured = find_measured(source, header, options, analyser)
+    taken = {*components, *(column.index for column in measured.values())}
+    unread = [n for n in header.free(mapped, options) if n not in taken]
+    gross = measured.pop(CALORIFIC_VALUE, None)
     has_tags = any(component.tag is not None for component in components.values())
-    unread = [n for n in header.free(mapped, options) if n not in components]
-    return AmountColumns(components, gross.get(CALORIFIC_VALUE), has_tags, unread)
+    return AmountColumns(components, gross, has_tags, unread, measured)
 
 
 def refuse_basis(basis: Basis | None, where: str, options: ReadOptions) -> None:
+    """A basis of volume is passed only where the file leaves it in doubt."""
     if basis == "mass":
         raise InputError(
             f"{where}: the amounts are by mass; convert them to mole percent, or drop such a "
@@ -86,8 +86,10 @@ def refuse_basis(basis: Basis | None, where: str, options: ReadOptions) -> None:
         )
     if basis == "volume" and not options.amounts:
         raise InputError(
-            f"{where}: the amounts are by volume, which for a real gas differ from mole shares; "
-            "convert them, or take them as they are with ",
+            f"{where}: the amounts may be by volume, which for a real gas differ from mole "
+            "shares; have them converted with ",
+            Option("unit", "methane=vol%"),
+            ", or take them as they are with ",
             Option("amounts", "percent"),
             " or ",
             Option("amounts", "fraction"),
@@ -117,23 +119,28 @@ def _resolved(
     where: str, header: Header, options: ReadOptions, found: dict[int, Component]
 ) -> dict[int, Component]:
     names = {component.name for component in found.values()}
-    by_mole = {c.name for c in found.values() if c.amount.basis == "mole"}
+    best: dict[str, tuple[int, int]] = {}
+    for component in found.values():
+        best[component.name] = min(preference(component.amount), best.get(component.name, (9, 9)))
     resolved: dict[int, Component] = {}
     indexes: dict[str, int] = {}
     for index, component in found.items():
         title = header.titles[index]
+        if component.name != UNKNOWN and preference(component.amount) > best[component.name]:
+            continue
         if component.name in ISOMERS:
             normal, iso = ISOMERS[component.name]
             is_normal = iso in names and normal not in names
-            component = component._replace(name=normal if is_normal else UNKNOWN)
+            component = component._replace(name=normal if is_normal else f"{component.name}s")
         if component.name == UNKNOWN:  # it must be zero, whatever its unit
             resolved[index] = component
             continue
         if component.name in options.units:
             component = component._replace(amount=_given_amount(component.name, options))
-        if component.amount.basis in ("mass", "volume") and found[index].name in by_mole:
-            continue
-        refuse_basis(component.amount.basis, f"{where}, {quoted(title)}", options)
+        if component.amount.basis == "mass" and (
+            component.name == "methane" or not component.amount.is_trace
+        ):
+            refuse_basis("mass", f"{where}, {quoted(title)}", options)
         if indexes.setdefault(component.name, index) != index:
             raise InputError(
                 f"{where}: {listed([header.titles[indexes[component.name]], title])} could each "
@@ -146,8 +153,9 @@ def _resolved(
 
 def _given_amount(name: str, options: ReadOptions) -> Amount:
     amount = amount_in(options.units[name])
-    if amount.scale is None:
+    if not (amount.scale or amount.per_volume):
         raise InputError(
-            Option("unit", name), f": expected %, ppm or ppb, not {quoted(options.units[name])}"
+            Option("unit", name),
+            f": expected %, vol%, ppm, ppb or mg/m3, not {quoted(options.units[name])}",
         )
     return amount

@@ -1,0 +1,195 @@
+"""Which of a file's dates an analysis holds from."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+from gasledger.collector.files.cells.source import TableSource, listed, quoted
+from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.tables.columns import Header
+from gasledger.collector.files.tables.time_columns import TIME_NAMES, TimeColumns, zoned_columns
+from gasledger.collector.files.values.headers import key
+from gasledger.collector.files.values.numbers import is_number
+from gasledger.collector.files.values.times import TimeReader, is_date, match_time
+from gasledger.collector.files.values.zones import DAY
+from gasledger.config.errors import InputError, Option
+
+from .date_labels import Role, is_clock, role_of, speaks_of_time
+from .records import Record
+
+_MEANINGS: dict[Role, str] = {
+    "sampling": ", the sampling,",
+    "analysis": ", the analysis, as no date of sampling is given,",
+}
+
+
+@dataclass(frozen=True)
+class Dating:
+    columns: TimeColumns
+    is_gas_day: bool
+    understood: str
+
+
+def find_dating(
+    source: TableSource, header: Header, options: ReadOptions, records: list[Record], used: set[int]
+) -> Dating:
+    mapped = header.mapped(source, options)
+    chosen = [mapped[name] for name in TIME_NAMES if name in mapped]
+    dates, clocks, texts = [], [], {}
+    for n in sorted({*header.free(mapped, options), *chosen} - used):
+        texts[n] = text = next(filter(None, (record.line.cell(n) for record in records)), "")
+        is_promised = speaks_of_time(header.titles[n]) and any(map(str.isdigit, text))
+        if is_clock(text):
+            clocks.append(n)
+        elif n in chosen or is_date(text) or (is_promised and not _is_amount(text)):
+            dates.append(n)
+    roles = {n: role_of(header.titles[n]) for n in dates + clocks}
+    if len(chosen) == 2:
+        day, clock = mapped["date"], [mapped["time"]]
+    else:
+        day = next((n for n in chosen if n in dates), -1)
+        day = _main_date(source, header, records, dates, roles) if day < 0 else day
+        clock = [n for n in chosen if n in clocks] or _clocks_of(day, dates, clocks, roles)
+    if len(clock) > 1:
+        raise _undecided(source, header, clock)
+    has_clock = ":" in texts.get(day, "").removesuffix("00:00:00").removesuffix("00:00")
+    indexes = (day,) if has_clock else (day, *clock)
+    if not has_clock and not clock:
+        _refuse_unread_hours(source, header, day, texts, dates)
+    columns = zoned_columns(source, header, options, indexes)
+    role, zone = roles.get(day, "plain"), columns.zone or options.timezone
+    titles = " and ".join(
+        quoted(header.titles[n]) if header.titles[n] else f"column {n + 1}" for n in indexes
+    )
+    said = f"Times are from {titles}{_MEANINGS.get(role, '')} in {zone} unless they give an offset"
+    if role == "gas day" and options.site.gas_day_start:
+        said = f"Times are from {titles}: an analysis holds from the start of its gas day"
+    elif len(indexes) == 1 and is_date(texts.get(day, "")) and ":" not in texts[day]:
+        said += "; a date alone means its midnight"
+    if others := [header.titles[n] for n in dates if n != day]:
+        said += f"; not from {listed(others)}"
+    return Dating(columns, role == "gas day", f"{said}.")
+
+
+class RecordClock:
+    """Reads the times of one series after another, with one order of day and month for all."""
+
+    def __init__(self, dating: Dating, options: ReadOptions, records: list[Record]) -> None:
+        self._dating, reader = dating, dating.columns.reader(options)
+        reader.learn(self._text(record) for record in records)
+        self._options = replace(options, date_order=reader.order)
+        self._calendar = TimeReader(replace(self._options, timezone="UTC"))
+
+    def times(self, records: list[Record]) -> list[int]:
+        reader, times = self._dating.columns.reader(self._options), []
+        for record in records:
+            try:
+                times.append(self._time(record, reader))
+            except InputError as error:
+                raise InputError(f"{record.where}: ", error) from None
+        return times
+
+    def _text(self, record: Record) -> str:
+        day, *clock = map(record.line.cell, self._dating.columns.indexes)
+        # A workbook's date has a midnight of its own.
+        day = day.removesuffix("00:00:00").rstrip(" T") if clock else day
+        return ", ".join([day, *clock])
+
+    def _time(self, record: Record, reader: TimeReader) -> int:
+        start_of = self._options.site.gas_day_start
+        if not (self._dating.is_gas_day and start_of):
+            return reader.read(self._text(record))
+        text, *clock = map(record.line.cell, self._dating.columns.indexes)
+        days, rest = divmod(self._calendar.read(text), DAY)
+        if rest:
+            return reader.read(text)
+        day = date(1970, 1, 1) + timedelta(days)
+        if not clock:
+            return start_of(day)
+        time = reader.read(f"{day} {clock[0]}")
+        return time if time >= start_of(day) else reader.read(f"{day + timedelta(1)} {clock[0]}")
+
+
+def _is_amount(text: str) -> bool:
+    """Such as the 240 s that an analysis took."""
+    return not match_time(text) and is_number(text.split()[0]) and text.count(" ") < 2
+
+
+def _main_date(
+    source: TableSource,
+    header: Header,
+    records: list[Record],
+    dates: list[int],
+    roles: dict[int, Role],
+) -> int:
+    def having(*wanted: Role) -> list[int]:
+        return [n for n in dates if roles[n] in wanted]
+
+    gas_days = having("gas day")
+    rivals = having("sampling", "validity") or having("plain", "analysis", "unknown")
+    if gas_days and all(roles[n] == "analysis" for n in rivals):
+        rivals = []
+    # Several analyses on one gas day hold from their own times.
+    if not rivals or all(len({r.line.cell(n) for r in records}) == len(records) for n in gas_days):
+        rivals = sorted(rivals + gas_days)
+    # One that only repeats the other, or its date, leaves nothing to choose.
+    longest = max(rivals, key=lambda n: len(records[0].line.cell(n)), default=0)
+    if rivals and all(
+        n == longest
+        or (
+            roles[n] != "gas day"
+            and all(r.line.cell(longest).startswith(r.line.cell(n)) for r in records)
+        )
+        for n in rivals
+    ):
+        return longest
+    if rivals:
+        raise _undecided(source, header, rivals)
+    only = f" but {listed(header.titles[n] for n in dates)}" if dates else ""
+    raise InputError(
+        f"{source.name} gives no time for its analyses{only}; add a column headed 'time' with "
+        "that of the sampling, or name one with ",
+        Option("column", "time=HEADER"),
+    )
+
+
+def _clocks_of(day: int, dates: list[int], clocks: list[int], roles: dict[int, Role]) -> list[int]:
+    """A date is never joined to the time of day of another event."""
+    vague = ("plain", "unknown", "gas day")
+
+    def fits(n: int) -> bool:
+        is_beside = max((d for d in dates if d < n), default=dates[0]) == day
+        if roles[n] in vague:
+            return is_beside
+        return roles[n] == roles[day] or (roles[day] in vague and roles[n] != "other" and is_beside)
+
+    fitting = list(filter(fits, clocks))
+    same = [n for n in fitting if roles[n] == roles[day]]
+    return same or [n for n in fitting if roles[n] != "unknown"] or fitting
+
+
+def _refuse_unread_hours(
+    source: TableSource, header: Header, day: int, texts: dict[int, str], dates: list[int]
+) -> None:
+    """A time of day such as 0930 or 9.30 must not turn into midnight."""
+    for n, text in texts.items():
+        title = header.titles[n]
+        is_own = role_of(title) in ("plain", role_of(header.titles[day]))
+        is_unread = text[:1].isdigit() and n not in dates and not is_clock(text)
+        if is_unread and is_own and speaks_of_time(title) and key(title) != "ts":
+            raise InputError(
+                f"{source.name}: {quoted(text)} under {quoted(title)} is not a time of day like "
+                "09:30; join it to the date with ",
+                Option("column", "date=HEADER"),
+                " and ",
+                Option("column", "time=HEADER"),
+                ", or drop it with ",
+                Option("ignore_column"),
+            )
+
+
+def _undecided(source: TableSource, header: Header, rivals: list[int]) -> InputError:
+    return InputError(
+        f"{source.name}: {listed(header.titles[n] for n in rivals)} could each be the time from "
+        "which an analysis holds; pick one with ",
+        Option("column", "time=HEADER"),
+    )

@@ -127,6 +127,9 @@ def drift(
     decimal_mark: DecimalMark | None = None,
     repeated_hour: RepeatedHour | None = None,
     amounts: Amounts | None = None,
+    where: Mapping[str, str] | None = None,
+    standard_conditions: str | None = None,
+    good_quality: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Checks a CSV or XLSX file of analyses for drift, starting from the site file's gas.
 
@@ -149,6 +152,9 @@ def drift(
             decimal_mark=decimal_mark,
             repeated_hour=repeated_hour,
             amounts=amounts,
+            where={header: (str(value),) for header, value in (where or {}).items()},
+            standard_conditions=standard_conditions,
+            good_quality=(good_quality,) if isinstance(good_quality, str) else (*good_quality,),
         )
         frame = pd.DataFrame(dry_run(loaded, meter, Path(analyses), reading, note))
     times = pd.to_datetime(frame["time"], utc=True).dt.as_unit("ms")

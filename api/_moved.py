@@ -171,6 +171,7 @@ MOVED = {
     "service.analyses": "service.history.analyses",
     "service.analyses:AnalysesImport": "service.imports.analysis_import:AnalysesImport",
     "service.analyses:import_analyses": "service.imports.analysis_import:import_analyses",
+    "service.analyses:sum_notes": "service.calculations.gases:sum_notes",
     "service.analyses:checked_gas": "service.calculations.gases:checked_gas",
     "service.analyses:withdraw_analysis": "service.history.analysis_decisions:withdraw_analysis",
     "service.bookkeeper": "service.jobs.bookkeeper",

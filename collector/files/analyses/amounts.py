@@ -142,6 +142,11 @@ def _resolved(
         ):
             refuse_basis("mass", f"{where}, {quoted(title)}", options)
         if indexes.setdefault(component.name, index) != index:
+            if header.titles[indexes[component.name]] == title:
+                raise InputError(
+                    f"{where}: two columns are headed {quoted(title)}; say in the headers which "
+                    "is normalised, or by mole, or remove one"
+                )
             raise InputError(
                 f"{where}: {listed([header.titles[indexes[component.name]], title])} could each "
                 f"be {component.name}; pick one with ",

@@ -28,7 +28,8 @@ _BASES: dict[Basis, frozenset[str]] = {
 }
 _SCALES = {
     1e-2: keys(
-        "% pct percent percentage molpct molpercent wtpct masspct відсотки проценты volpct prozent molprozent volumenprozent"
+        "% pct percent percentage molpct molpercent wtpct masspct відсотки проценты volpct "
+        "prozent molprozent volumenprozent"
     ),
     1e-6: keys("ppm ppmv ppmw ppmm μmol umol"),
     1e-9: keys("ppb"),

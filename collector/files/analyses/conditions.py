@@ -37,7 +37,7 @@ _NORMAL = re.compile(
 )
 _DEGREES = re.compile(r"\d\s?(?:°|deg|град)")
 _UNIT_FIRST = re.compile(
-    r"(?<![\d\s])\s*[(\[]?(°\s?[cсf]|deg\s?[cf]|\bk\b|kpa|кпа|psia?|bara?)[)\]]?[\s:,=]+(\d[\d.,/]*)"
+    r"(?<![\d\s])[\s,]*[(\[]?(°\s?[cсf]|deg\s?[cf]|\bk\b|kpa|кпа|psia?|bara?)[)\]]?[\s:,=]+(\d[\d.,/]*)"
 )
 _OPTION = Message("give them like ", Option("standard_conditions", "25/0degC"))
 

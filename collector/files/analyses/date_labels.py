@@ -42,6 +42,11 @@ _DATE_WORDS = tuple(keys("date time day дата час время datum zeit uh
 _CLOCK = re.compile(
     r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?(?:\s?(?:z|utc|[-+][\d:]+))?", re.I
 )
+_DATE_WITHIN = re.compile(
+    r"\b\d{1,4}([-./])\d\d?\1\d{2,4}\b|\b\d\d?\S{0,2} [^\W\d]{3,9},? 20\d\d\b"
+    r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? \d\d?(?:st|nd|rd|th|,)",
+    re.IGNORECASE,
+)
 _START_OF_VALUE = re.compile(r"(?<=[\s:=])(?=\w)")
 
 
@@ -69,6 +74,11 @@ def speaks_of_time(label: str) -> bool:
     return bool(time_kind(label)) or role_of(label) == "gas day" or (has_word and is_known)
 
 
+def holds_date(text: str) -> bool:
+    """Somewhere among other words, or in a form that we do not read."""
+    return bool(_DATE_WITHIN.search(text[:200]))
+
+
 def is_clock(text: str) -> bool:
     return bool(_CLOCK.fullmatch(text))
 
@@ -81,6 +91,8 @@ def labelled_dates(row: Line, below: Line | None = None) -> list[tuple[str, str]
     """Each label with its date or time of day: in its own cell, the next, or the one below."""
     found = []
     filled = [(n, cell) for n, cell in enumerate(row.cells) if cell]
+    if len(filled) == 2 and is_moment(filled[0][1]) and not filled[1][1][0].isdigit():
+        filled.reverse()
     for (n, cell), (_, after) in zip(filled, [*filled[1:], (0, "")], strict=False):
         if is_moment(cell):
             continue
@@ -90,7 +102,11 @@ def labelled_dates(row: Line, below: Line | None = None) -> list[tuple[str, str]
             later = [text for m, text in filled if m > n][1:2]
             has_clock = later and is_clock(later[0]) and ":" not in after
             found.append((cell, f"{after} {later[0]}" if has_clock else after))
-        elif below and role_of(cell) != "unknown" and _is_under(row, below, n):
+        elif (
+            below
+            and (speaks_of_time(cell) or role_of(cell) == "sampling")
+            and _is_under(row, below, n)
+        ):
             found.append((cell, below.cell(n)))
     return [(label.rstrip(" :="), value) for label, value in found]
 
@@ -104,6 +120,10 @@ def _split(cell: str) -> tuple[str, str] | None:
     for start in (match.start() for match in _START_OF_VALUE.finditer(cell[:120])):
         if is_moment(value := re.sub(r"\s(?:at|о|в|um)\s", " ", cell[start:])):
             return cell[:start], value
+    if (within := _DATE_WITHIN.search(cell[:200])) and role_of(
+        cell[: within.start()]
+    ) == "sampling":
+        return cell[: within.start()], cell[within.start() :]  # to be refused, and not passed over
     label, _, value = (part.strip() for part in cell.partition(":"))
     is_promised = speaks_of_time(label) and (value[:1].isdigit() or match_time(value))
     return (label, value) if is_promised else None

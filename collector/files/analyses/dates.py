@@ -13,7 +13,7 @@ from gasledger.collector.files.values.times import TimeReader, is_date, match_ti
 from gasledger.collector.files.values.zones import DAY
 from gasledger.config.errors import InputError, Option
 
-from .date_labels import Role, is_clock, role_of, speaks_of_time
+from .date_labels import Role, holds_date, is_clock, role_of, speaks_of_time
 from .records import Record
 
 _MEANINGS: dict[Role, str] = {
@@ -37,7 +37,8 @@ def find_dating(
     dates, clocks, texts = [], [], {}
     for n in sorted({*header.free(mapped, options), *chosen} - used):
         texts[n] = text = next(filter(None, (record.line.cell(n) for record in records)), "")
-        is_promised = speaks_of_time(header.titles[n]) and any(map(str.isdigit, text))
+        is_promised = speaks_of_time(header.titles[n]) and text[:1].isdigit()
+        is_promised |= role_of(header.titles[n]) == "sampling" and _is_worded_date(text)
         if is_clock(text):
             clocks.append(n)
         elif n in chosen or is_date(text) or (is_promised and not _is_amount(text)):
@@ -107,6 +108,11 @@ class RecordClock:
             return start_of(day)
         time = reader.read(f"{day} {clock[0]}")
         return time if time >= start_of(day) else reader.read(f"{day + timedelta(1)} {clock[0]}")
+
+
+def _is_worded_date(text: str) -> bool:
+    """Unlike a sample's number, such as S-26-03-101."""
+    return " " in text and holds_date(text)
 
 
 def _is_amount(text: str) -> bool:

@@ -12,7 +12,7 @@ from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.columns import Header
 from gasledger.collector.files.tables.selection import RowSelection
 from gasledger.collector.files.values.arrays import Texts, texts_from
-from gasledger.collector.files.values.headers import key, words
+from gasledger.collector.files.values.headers import key, keys, words
 from gasledger.collector.files.values.quality import (
     QUALITY_WORDS,
     is_quality_header,
@@ -23,6 +23,8 @@ from gasledger.config.errors import InputError
 from .dates import Dating, RecordClock, find_dating
 from .records import Layout, Record
 
+_STREAM_TAG = re.compile(r"(?<!up)(?<!down)stream(?:no|nr|num|number|id)?(?:pv|value)?$")
+_STREAM_TITLES = keys("type sample_type gas_type channel тип тип_пробы тип_проби канал typ kanal")
 _CALIBRATION = re.compile(
     r"[\d\W]*(?:cal|calib\w*|validation|kalibr\w*|prüfgas|кал[іи]бр\w*|пов[іе]р(?:к|очн)\w+|пгс)"
     r"(?:\W*(?:gas|run|газ|суміш|смесь))?\W*",
@@ -58,7 +60,9 @@ def choose_records(
     free = [n for n in free if n not in selecting]
     qualities = _quality_columns(header, free, taken)
     first_rows = [record.line for record in records[:HEAD_ROWS]]
-    selection = RowSelection(source, header, options, {*taken, *qualities}, first_rows)
+    selection = RowSelection(
+        source, _with_streams(header), options, {*taken, *qualities}, first_rows
+    )
 
     def columns(own: list[Record]) -> dict[int, Texts]:
         return {n: texts_from([record.line.cell(n) for record in own]) for n in selection.indexes}
@@ -87,6 +91,15 @@ def choose_records(
     for n in free:
         chosen = _without_calibration(header, n, chosen)
     return Chosen(chosen, {*taken, *qualities, *selection.columns})
+
+
+def _with_streams(header: Header) -> Header:
+    """Columns such as GC1.Stream.PV and Type name the streams, however seldom they change."""
+    titles = [
+        "stream" if _STREAM_TAG.search(key(title)) or key(title) in _STREAM_TITLES else title
+        for title in header.titles
+    ]
+    return replace(header, titles=titles)
 
 
 def _times(

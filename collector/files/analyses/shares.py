@@ -1,7 +1,6 @@
 """From the cells of one analysis to mole fractions."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,13 +26,8 @@ from .measured import CALORIFIC_VALUE, DENSITY, RELATIVE_DENSITY
 from .records import Layout, Record
 from .spellings import UNKNOWN
 from .sums import Sums
-from .traces import OFTEN_IN_PPM, is_negligible, refuse_unmarked_traces
+from .traces import OFTEN_IN_PPM, is_absent, is_negligible, refuse_unmarked_traces
 
-_NOT_DETECTED = keys(
-    "nd not_detected bdl absent відсутній відсутність відс отсутствует отсутствие отс не_виявлено "
-    "не_обнаружено не_обн nn nicht_nachweisbar"
-)
-_BELOW = re.compile(r"(?:<|≤|менше|менее|less than)\s*(\d+(?:[.,]\d+)?)\s*%?", re.IGNORECASE)
 _ROUNDING = 2e-4  # of the sum of shares that are each written to 0.01 %
 _ROWS_TO_DECIDE_BY = 200
 _MOST_NAMED = 20
@@ -141,7 +135,7 @@ class ShareReader:
                 cells.by_mass[index] = value
             elif value >= 0:
                 cells.shares[name] = value * scale
-            elif _is_absent(text, amount.is_trace or (name in OFTEN_IN_PPM and not amount.scale)):
+            elif is_absent(text, amount.is_trace or (name in OFTEN_IN_PPM and not amount.scale)):
                 cells.absent.append(text)
             elif text not in ("", "-", "–", "—"):
                 cells.bad.append(index)
@@ -207,6 +201,8 @@ class ShareReader:
         if self.by_volume:
             fate = "taken as" if self._options.amounts else "converted to"
             notes.append(f"the shares by volume are {fate} mole shares")
+        elif any(found.amount.basis == "volume" for found in self._columns.components.values()):
+            notes.append("shares by volume among mole shares are taken as they are")
         return [*notes, *self._sums.notes, *self._said]
 
     def _number(self, record: Record, index: int) -> float:
@@ -250,10 +246,3 @@ def _rounding(shares: Mapping[str, float]) -> float:
     large = [1000 * share for share in shares.values() if share >= 0.01]
     in_tenths = all(abs(tenths - round(tenths)) < 1e-6 for tenths in large)
     return 6e-4 * math.sqrt(len(shares) or 1) if in_tenths else _ROUNDING
-
-
-def _is_absent(text: str, is_trace: bool) -> bool:
-    below = _BELOW.fullmatch(text)
-    return bool(below and (is_trace or float(below[1].replace(",", ".")) < 0.1)) or (
-        key(text) in _NOT_DETECTED
-    )

@@ -82,9 +82,10 @@ class Sums:
         if abs(more) <= 1:
             is_alone = sum(member in self._titles for member in self._members[name]) == 1
             return not (is_alone and off_apart < 1e-9 and off_within > rounding)
-        if more > 0 and off_within <= rounding and off_within < off_apart:
+        if more > 0 and off_within <= rounding and 2 * off_within < off_apart:
             return True
-        if is_mapped or (off_apart < off_within and (more < 0 or off_apart <= rounding)):
+        is_whole_apart = off_apart <= rounding and 2 * off_apart < off_within
+        if is_mapped or is_whole_apart or (more < 0 and off_apart < off_within):
             return False
         raise InputError(
             f"{where}: {quoted(self._titles[name])} is not the sum of the components that it "

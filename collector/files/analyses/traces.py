@@ -1,8 +1,10 @@
-"""Traces that a file gives in another unit than its shares."""
+"""Traces that a file gives in another unit than its shares, or as too small to measure."""
 
+import re
 from collections.abc import Mapping
 
 from gasledger.collector.files.cells.source import quoted
+from gasledger.collector.files.values.headers import key, keys
 from gasledger.config.errors import InputError, Option
 
 from .amounts import AmountColumns
@@ -14,6 +16,18 @@ _LEAST_EXCESS = dict.fromkeys(OFTEN_IN_PPM, 3e-4) | dict.fromkeys(
     ("oxygen", "carbon_monoxide", "hydrogen", "helium"), 0.01
 )
 _NEGLIGIBLE = 2e-4  # kg/m³ or kg/kg; about 0.01 mol % of a mercaptan
+_NOT_DETECTED = keys(
+    "nd not_detected bdl absent відсутній відсутність відс отсутствует отсутствие отс не_виявлено "
+    "не_обнаружено не_обн nn nicht_nachweisbar"
+)
+_BELOW = re.compile(r"(?:<|≤|менше|менее|less than)\s*(\d+(?:[.,]\d+)?)\s*%?", re.IGNORECASE)
+
+
+def is_absent(text: str, is_trace: bool) -> bool:
+    below = _BELOW.fullmatch(text)
+    return bool(below and (is_trace or float(below[1].replace(",", ".")) < 0.1)) or (
+        key(text) in _NOT_DETECTED
+    )
 
 
 def is_negligible(amount: Amount, value: float) -> bool:

@@ -46,7 +46,7 @@ def stated_reference(text: str) -> StatedReference:
     pressure = next((value for value in pressures if 90e3 <= value <= 110e3), None)
     if pair := _PAIR.search(text):
         return StatedReference(273.15 + int(pair[2]), pressure, 273.15 + int(pair[1]))
-    burning, others = [], []
+    burning, others = list[float](), list[float]()
     for clause in re.split(r"[;,]\s|;|\band\b|\bund\b|\s[иі]\s|\sта\s", text):
         found = [t for match in _TEMPERATURE.finditer(clause) if (t := _tabulated(match))]
         # "Теплота згоряння при 20 °C" names the quantity, not the temperature of its combustion.

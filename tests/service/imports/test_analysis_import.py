@@ -60,7 +60,6 @@ def listed(site, meter="vks-2"):
         ("cert-dates", [], ["10T09:30"], "not from 'Analysis date'"),
         ("cert-report-date", [], ["10T00:00"], "not from 'Date'"),
         ("row-dates", [], ["10T00:00"], "not from 'Analysis time'"),
-        ("gas-day", [], ["16T07:00", "17T07:00"], "start of its gas day"),
         ("gc-zero", [], ["16T00:00", "17T00:00"], "line 3"),
         ("gc-junk", [], ["16T00:00", "17T00:00"], "line 3"),
         ("trace-by-mass", [], ["16T00:00"], "trace by mass"),
@@ -88,6 +87,14 @@ def test_what_is_read_whole(site, case, count, named):
     assert named in " ".join(done["notes"] + done["understood"])
 
 
+def test_an_analysis_of_a_gas_day_holds_from_its_start(site):
+    run(*arguments(site, "gas-day"))
+    assert [row["time"][8:16] for row in listed(site)] == ["16T07:00", "17T07:00"]
+    # The last hour runs up to the sample of 07:00, which has the next day's gas.
+    hours = run_json("volumes", site, "--meter", "vks-2", "--period", "hour")[:23]
+    assert [hour["volume_m3"] for hour in hours] == pytest.approx([DAY_M3 / 24] * 23, rel=1e-6)
+
+
 def test_a_subtotal_counts_once(site):
     run(*arguments(site, "subtotal"))
     volume, energy = day(site)
@@ -95,7 +102,7 @@ def test_a_subtotal_counts_once(site):
 
 
 def test_shares_by_volume_are_converted():
-    state = ("--pressure", "0.1 MPa", "--temperature", "60 degC", "--model", "gerg2008")
+    state = ("--pressure", "0.1 MPa", "--temperature", "60 degC")
     found = run_json("properties", "--composition", CASES / "volume-percent.csv", *state)
     assert found["standard_density_kg_m3"] == pytest.approx(1.9304, abs=5e-5)
 
@@ -109,7 +116,7 @@ def test_a_calorific_value_at_other_conditions_is_converted_once(site):
     flow = run_json(
         "flow", site, "--meter", "vks-2", *point, "--composition", CASES / "gcv-basis.csv"
     )
-    assert flow["calorific_value_mj_m3"] == pytest.approx(3_316_000 / DAY_M3, rel=3e-4)
+    assert 24 * flow["energy_flow_mj_h"] == pytest.approx(3_316_000, rel=3e-4)
 
 
 def test_a_calorific_value_in_another_unit_is_refused(site):

@@ -34,7 +34,7 @@ def lab(site, lines, *options, header=HEADER):
     return run_json("import", "analyses", site, "--meter", METER, file, *options)
 
 
-@pytest.mark.parametrize("stated", ["10.37", "40.05"], ids=["kWh under MJ", "metered at 0 degC"])
+@pytest.mark.parametrize("stated", ["33.65", "40.05"], ids=["the net value", "metered at 0 degC"])
 def test_a_calorific_value_that_its_composition_contradicts_is_held(site, stated):
     before = volumes(site, "gas-day")
     done = lab(site, [f"{at(2)},{PIPELINE},{stated}"], header=f"{HEADER},GCV (MJ/m3)")

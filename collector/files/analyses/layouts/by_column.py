@@ -130,7 +130,7 @@ def _single_fact(row: Line, own: str, label: str) -> list[_Field]:
     """The value of a property may be in any column, and share its cell with the unit."""
     texts = [cell for cell in row.cells if cell]
     if not any(map(is_property, texts)):
-        is_pair = len(texts) == 2 and texts[0] == label and not is_number(texts[1])
+        is_pair = texts[:-1] == [label] and not is_amount_heading(texts[1])
         return [(label.rstrip(" :"), label.rstrip(" :"), [texts[1]])] if is_pair else []
     texts = texts[next(n for n, text in enumerate(texts) if is_property(text)) :]
     for text in (own, *filter(is_number, texts), *texts):

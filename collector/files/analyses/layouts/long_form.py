@@ -17,11 +17,12 @@ from gasledger.collector.files.cells.source import (
     quoted,
 )
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.columns import Header, has_values
+from gasledger.collector.files.tables.columns import Header, has_values, is_total
 from gasledger.collector.files.tables.time_columns import TIME_NAMES
 from gasledger.collector.files.values.headers import key, keys
 from gasledger.collector.files.values.numbers import is_number
 from gasledger.collector.files.values.quality import is_quality_header
+from gasledger.collector.files.values.times import is_date
 from gasledger.config.errors import InputError, Option
 
 from .headings import amount_columns
@@ -36,12 +37,15 @@ def long_form(
     source: TableSource, options: ReadOptions, rows: list[Line], column: int, start: int
 ) -> Layout:
     top = next((n for n in range(start, -1, -1) if not has_values(rows[n])), 0)
-    heading = rows[top]
+    heading, notes = rows[top], []
     above = [row for row in rows[:top] if not _is_annotation(row)]
     body = [r for r in rows[top + 1 :] if r.cells != heading.cells and not _is_annotation(r)]
+    for row in (row for row in body if _is_total(row)):
+        notes.append(f"left out the summary at {source.where(row.number)}")
+    body = [row for row in body if not _is_total(row)]
     remarks = [row for row in body if not any(row.cells[1:]) and not has_values(row)]
     body = [row for row in body if any(row.cells[1:]) or has_values(row)]
-    outer = Header(heading, heading.cells, heading.number, above)
+    outer = Header(heading, heading.cells, heading.number, above, notes)
     of_lines, of_tags = _split_options(outer, options)
     own = [n for n, title in enumerate(heading.cells) if title in _INFLUX_OWN]
     own = own if "_value" in heading.cells else []
@@ -91,6 +95,10 @@ def long_form(
 
 def _time(record: Record) -> int:
     return record.time or 0
+
+
+def _is_total(row: Line) -> bool:
+    return is_total(row.cells[0]) and not any(map(is_date, row.cells))
 
 
 def _is_annotation(row: Line) -> bool:
@@ -191,7 +199,7 @@ def _joined(
     bad = next((record for record in own if record.fault), None)
     where = (bad or first).where
     line = Line(first.line.number, cells)
-    return Record(line, where, time=first.time, meter=first.meter, fault=bad and bad.fault)
+    return Record(line, where, time=first.time, meter=first.meter, fault=bad.fault if bad else None)
 
 
 def _nearest(records: list[Record], start: int, end: int, holds: bool) -> Record | None:

@@ -233,6 +233,11 @@ TWO_WAYS = {
         "'Report date'.*--column time=",
         {"columns": {"time": "Report date"}},
     ),
+    "a sampling date in prose": (
+        "Sampled 10 March 2026 by J. Smith\nDate;19.03.2026\nC1;97\nN2;3\n",
+        "'10 March 2026 by J. Smith' is not a date",
+        {"columns": {"time": "Date"}},
+    ),
     "gas day or sampling": (
         "Gas day;Sampled;C1;N2\n2026-03-10;2026-03-09 11:00;97;3\n",
         "could each be.*--column time=",

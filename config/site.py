@@ -21,6 +21,7 @@ from .errors import InputError, suggestion
 from .field.devices import Device
 from .field.links import AnyLink
 from .field.wiring import MeterWiring, Wiring, build_wiring
+from .folders import WatchedFolder
 from .groups import Member, Sign, dated_members
 from .influx import Influx
 from .meter.meter import Meter
@@ -100,6 +101,7 @@ class SiteFile(Section):
     templates: None = None  # expanded before validation; listed for the hint on a misspelling
     meters: Annotated[dict[Identifier, Meter], Field(min_length=1)]
     groups: dict[Identifier, dict[str, Sign]] = Field(default_factory=dict)
+    folders: dict[Identifier, WatchedFolder] = Field(default_factory=dict)
     retired: tuple[Identifier, ...] = ()
 
     @model_validator(mode="after")
@@ -123,6 +125,10 @@ class SiteFile(Section):
             for group in set(route.groups) - self.groups.keys():
                 hint = suggestion(group, self.groups)
                 raise Mistake(("notifications", name, "groups"), f"no group '{group}'; {hint}")
+        for name, folder in self.folders.items():
+            if folder.meter and folder.meter not in self.meters:
+                hint = suggestion(folder.meter, self.meters)
+                raise Mistake(("folders", name, "meter"), f"no meter '{folder.meter}'; {hint}")
         return self
 
 
@@ -178,6 +184,14 @@ class Site:
     def spec(self, meter: str) -> MeterSpec:
         return self.meter(meter).spec(self.reference, self.zone)
 
+    def records_overdue_after(self, meter: str) -> float | None:
+        """In s from the end of its last record. By default one call may be missed."""
+        records, device = self.meter(meter).records, self.wiring.flow_computer_of(meter)
+        if records is None or records.overdue_after or not (records.archive and device):
+            return records.overdue_after if records else None
+        period = 3600 if records.archive == "hour" else 25 * 3600
+        return period + 2 * max(device.settings.archive_interval, 1800)
+
     def alarm_kind(self, name: str) -> AlarmKind:
         tuning = self.file.alarms.get(name)
         return KINDS[name]._replace(**tuning.model_dump(exclude_none=True) if tuning else {})
@@ -230,6 +244,7 @@ def _wiring(meter: Meter) -> MeterWiring:
         flow_computer=meter.flow_computer,
         chromatograph=meter.gas.chromatograph,
         humidity=meter.gas.humidity.kind if meter.gas.humidity else "dry",
+        measuring_archive=meter.records.archive if meter.records else None,
     )
 
 

@@ -19,7 +19,9 @@ from gasledger.compute.volumes.calendar import HOUR
 from gasledger.config.errors import InputError
 from gasledger.config.site import Site
 from gasledger.service.alarm_actions import end_expired_shelving, set_alarm, set_site_alarm
+from gasledger.service.folders.watcher_process import WatcherProcess
 from gasledger.service.history.setting_corrections import show_departures
+from gasledger.service.imports.archive_records import book_archive
 from gasledger.service.ledger import SERVICE, Ledger
 from gasledger.service.live.bookkeeper_reports import Reporter
 from gasledger.service.live.overrides import show_long_holds, show_misdated_holds
@@ -56,14 +58,17 @@ class Bookkeeper:
         self._failures: dict[str, str] = {}
         self._forwarding, self._notifier = Forwarding(), Notifier()
         self._scheduler = Schedule()
+        self._watcher = WatcherProcess()
 
     def start(self) -> None:
         pace = booking_interval(self.ledger.site)
         for job, seconds in (
             (self.book, pace),
+            (self.book_archives, pace),
             (self.review, 0.5),
             (self.forward, 1),
             (self.notify, 1),
+            (self.watch_folders, 1),
             (self.patrol, min(pace, 30)),
             (self.seal, 60),
             (self.check_dew_points, 2),
@@ -74,6 +79,7 @@ class Bookkeeper:
     def finish(self) -> None:
         self._stopping.set()
         self._scheduler.stop()
+        self._watcher.stop()
         self._guarded(self.book)
         if self._reporter and (failure := self._failures.get("book")):
             self._reporter.failed(failure)
@@ -92,6 +98,21 @@ class Bookkeeper:
             periodic_checks.show_set_aside(self.ledger, book_journal(store))
         if self._reporter:
             self._reporter.worked()
+
+    def book_archives(self) -> None:
+        """One meter that fails stops no other."""
+        ledger, failure = self.ledger, None
+        for meter, wired in ledger.site.wiring.meters.items():
+            if wired.measuring_archive and not self._stopping.is_set():
+                try:
+                    book_archive(ledger, meter)
+                except StoreBusyError:
+                    raise
+                except InputError as error:
+                    failure = failure or InputError(f"the records of '{meter}': ", error)
+        periodic_checks.check_records(ledger, self._started)
+        if failure:
+            raise failure
 
     def review(self, stop: Callable[[], bool] | None = None) -> None:
         ledger, stop = self.ledger, stop or self._stopping.is_set
@@ -127,6 +148,9 @@ class Bookkeeper:
     def notify(self) -> None:
         end_expired_shelving(self.ledger)
         self._notifier.run(self.ledger, self._stopping.is_set)
+
+    def watch_folders(self) -> None:
+        self._watcher.tend(self.ledger)
 
     def patrol(self) -> None:
         periodic_checks.check_disk(self.ledger)

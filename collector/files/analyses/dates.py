@@ -71,7 +71,7 @@ def find_dating(
     return Dating(columns, role == "gas day", f"{said}.")
 
 
-class RecordClock:
+class AnalysisClock:
     """Reads the times of one series after another, with one order of day and month for all."""
 
     def __init__(self, dating: Dating, options: ReadOptions, records: list[Record]) -> None:

@@ -20,7 +20,7 @@ from gasledger.collector.files.values.quality import (
 )
 from gasledger.config.errors import InputError
 
-from .dates import Dating, RecordClock, find_dating
+from .dates import AnalysisClock, Dating, find_dating
 from .records import Layout, Record
 
 _STREAM_TAG = re.compile(r"(?<!up)(?<!down)stream(?:no|nr|num|number|id)?(?:pv|value)?$")
@@ -111,7 +111,7 @@ def _times(
 ) -> list[list[int | None]]:
     try:
         if dating:
-            clock = RecordClock(dating, options, layout.records)
+            clock = AnalysisClock(dating, options, layout.records)
             times: list[list[int | None]] = [[*clock.times(own)] for own in series]
             layout.understood.append(dating.understood)
             return times

@@ -136,7 +136,8 @@ def _read(
             taken.append(row)
         first, last = (site.local_time(by_meter[name][n][1].time) for n in (0, -1))
         many = f"{len(usable):,} analyses, from {first} to {last}"
-        spans.append(f"'{name}' gets {many if len(usable) > 1 else f'1 analysis, of {first}'}.")
+        span = many if len(usable) > 1 else f"1 analysis, of {first}"
+        spans.append(f"For '{name}' the file has {span}.")
     if not accept:
         measured.refuse_misread()
     if left_out := file.left_out + len(file.analyses) - len(taken):

@@ -95,6 +95,11 @@ def test_an_analysis_of_a_gas_day_holds_from_its_start(site):
     assert [hour["volume_m3"] for hour in hours] == pytest.approx([DAY_M3 / 24] * 23, rel=1e-6)
 
 
+def test_drift_leaves_out_a_row_that_is_no_gas():
+    rows = run_json("drift", CASES / "site.yaml", "--meter", "vks-2", CASES / "gc-junk.csv")
+    assert [row["refit"] for row in rows] == [False, False]
+
+
 def test_a_subtotal_counts_once(site):
     run(*arguments(site, "subtotal"))
     volume, energy = day(site)

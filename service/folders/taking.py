@@ -11,7 +11,7 @@ from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.config.errors import InputError
 from gasledger.config.reading_choices import FileKind
-from gasledger.service.history.analyses import import_analyses
+from gasledger.service.imports.analysis_import import import_analyses
 from gasledger.service.imports.record_import import import_records
 from gasledger.service.imports.sample_import import import_samples
 from gasledger.service.ledger import SERVICE, Ledger

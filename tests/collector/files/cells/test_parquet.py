@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from gasledger.collector.files.analyses.reader import read_analyses
 from gasledger.collector.files.cells.parquet import ParquetSource
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.readings.samples import SamplesFile
-from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.collector.files.tables.blocks import BlockReader
 from gasledger.collector.files.tables.columns import header_at
 from gasledger.config.errors import InputError

@@ -9,10 +9,10 @@ from odf import office, style, table, text
 from odf.opendocument import OpenDocumentSpreadsheet
 from openpyxl.utils.datetime import MAC_EPOCH
 
+from gasledger.collector.files.analyses.reader import read_analyses
 from gasledger.collector.files.cells.opening import find_table
 from gasledger.collector.files.cells.source import TypedNumber
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.analyses import read_analyses
 from gasledger.config.errors import InputError
 from support import ROOT
 

@@ -11,7 +11,9 @@ from gasledger.storage.database.store import now
 from support import console as web
 from support import sites
 from support.browser import chromium, watched_page
+from support.command import run
 from support.console import HOSTILE, OPERATOR, VIEWER
+from support.field_service import iso
 from support.ports import free_port
 
 FLOW = pytest.approx(sites.CERTIFIED_FLOWS[0], rel=sites.CERTIFIED)
@@ -30,13 +32,17 @@ def console(tmp_path_factory):
     path = web.write_site(
         tmp_path_factory.mktemp("console"),
         ["round", HOSTILE],
-        ["watched", "history", "overtaken", *(f"spare {n}" for n in range(1, 101))],
+        ["watched", "history", "overtaken", "remote", *(f"spare {n}" for n in range(1, 101))],
         ["computer"],
         web={"users": web.users()},
         names={"round": "Boryslav outlet", HOSTILE: HOSTILE_NAME},
         site={"name": HOSTILE_NAME, "timezone": "Europe/Kyiv", "gas_day_start": "07:00"},
     )
     sites.import_lines(path, sites.sample_lines("2026-03-02T07:00+02:00", 5400), meter="history")
+    ended = iso(now() // 60_000 * 60_000 - 600_000)
+    header = "time,dp_kpa,pressure_mpa,temperature_c,volume_m3"
+    records = sites.write_samples(path.with_name("hour.csv"), [f"{ended},25,0.7,10,3900"], header)
+    run("import", "records", path, "--meter", "remote", records)
     with web.field_at_design_point(path), web.running(path) as running:
         yield running
 
@@ -204,7 +210,7 @@ def test_a_large_fleet_is_sorted_and_paged(page):
     expect(names.first).to_have_text("spare 100")
     page.get_by_label("Search").fill("")
     press(page, "Next")
-    expect(page.get_by_text("101 to 106 of 106")).to_be_visible()
+    expect(page.get_by_text("101 to 107 of 107")).to_be_visible()
 
 
 def test_volumes_by_gas_day_and_their_export(console, page):
@@ -258,3 +264,14 @@ def test_it_asks_for_a_name_and_says_when_it_has_lost_the_server(browser, tmp_pa
                 expect(banner).to_be_hidden()
                 expect(page.locator("#banners")).to_be_empty()
                 expect(page.locator("header")).to_contain_text("No alarms")
+
+
+def test_a_meter_that_is_known_by_its_records_shows_the_newest(page):
+    page.get_by_label("Search").fill("remote")
+    row = page.locator("tr[data-key=remote]")
+    expect(row).to_contain_text("record, ")
+    assert shown_number(row.locator("td.number").first) == 3900
+    follow(row, "remote")
+    assert (
+        shown_number(page.locator(".figure", has_text="Mean flow until").locator("strong")) == 3900
+    )

@@ -120,7 +120,7 @@ def _of_tag_lines(
 
 def _below(source: TableSource, header: Header, head: list[Line]) -> list[Line]:
     if not (rows := [row for row in head if row.number > header.last_line]):
-        raise NoTableError(f"{source.name} has a header but no samples")
+        raise NoTableError(f"{source.name} has a header but no samples or records")
     return rows
 
 

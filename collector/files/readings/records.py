@@ -35,6 +35,7 @@ _CONDITIONS = re.compile(r"base|standard|reference|стандарт|норм|с�
 # Units that belong to other standard conditions than a site may have, in K.
 _CUSTOMARY = {
     273.15: keys("nm3 нм3 vn normvolumen"),
+    288.15: keys("sm3 ksm3 1000sm3"),
     273.15 + 140 / 9: keys("ft3 cf scf mcf mscf mmcf mmscf"),
 }
 _SLACK_OF_FLOW_TIME = 0.02  # for rounding, and for a clock that is set now and then

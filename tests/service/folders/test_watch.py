@@ -234,6 +234,16 @@ def test_notes_reach_the_log_and_the_audit_log(drop, caplog, monkeypatch):
         assert "left out the row 'Total'" in said and "'Bad'" in said
 
 
+def test_records_of_many_meters_are_read_with_the_site_files_options(drop):
+    header = "Node,time,dp_kpa,pressure_mpa,temperature_c,volume_m3\n"
+    drop.put("hours.csv", header + "North,03/02/2026 10:00,25,0.7,10,3900\n")
+    saved = {"known_as": "north", "records": {"date_order": "mdy", "stamp": "start"}}
+    entry = {"path": "drop", "kind": "records", "meter_column": "Node"}
+    drop.start({"m.imports": saved, "folders.lab": entry}).wait()
+    (hour,) = sites.volumes(drop.site, "hour")
+    assert (hour["start"], hour["volume_m3"]) == ("2026-03-02T10:00:00+02:00", pytest.approx(3900))
+
+
 def test_one_file_for_two_meters_and_what_check_says(drop):
     drop.put("a.csv", rows())
     twin = sites.example_site()["meters"][sites.METER]

@@ -171,7 +171,7 @@ GAPS = {
                    "{time};283,15;gut;7;{mark};16000;gut;3;gestört"),
         [],
     ),
-    "a high code": (with_marks("time,P (bar),DP (mbar),T (F)", 50, 9999, "{time},7,160,{mark}"), []),
+    "9999": (with_marks("time,P (bar),DP (mbar),T (F)", 50, 9999, "{time},7,160,{mark}"), []),
 }  # fmt: skip
 
 

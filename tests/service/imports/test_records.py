@@ -44,7 +44,7 @@ def hourly(site, key="volume_m3"):
     return list(totals(site, "hour", key).values())
 
 
-def test_a_swinging_day_is_corrected_like_its_samples(tmp_path, record_property):
+def test_a_swinging_day_is_corrected_like_its_samples(tmp_path):
     by_records, by_samples, by_means = (case_site(tmp_path / name) for name in "abc")
     seconds = np.arange(0, 86_401, 10)
     dp = 13.5 + 11.5 * np.sin(2 * np.pi * seconds / 1300)
@@ -81,7 +81,6 @@ def test_a_swinging_day_is_corrected_like_its_samples(tmp_path, record_property)
     too_high = 100 * (rough["volume_m3"] / true["volume_m3"] - 1)
     assert too_high > 3 and "from-means" in rough["flags"]
     assert rough["expanded_uncertainty_pct"] > 4 * ours["expanded_uncertainty_pct"]
-    record_property("apart_pct", (100 * (ours["volume_m3"] / true["volume_m3"] - 1), too_high))
     assert_sound(by_records)
 
 

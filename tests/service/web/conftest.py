@@ -6,6 +6,7 @@ from support import sites
 # Tests share this service in any order, so each one that changes something has a meter of its own.
 POLLED = ["m2", "m10", web.HOSTILE, "inputs", "limited"]
 UNPOLLED = ["history", "guarded", "alarmed", "refit", "overtaken", "uploads", "refused", "late"]
+UNPOLLED += ["streams"]
 
 
 @pytest.fixture(scope="session")

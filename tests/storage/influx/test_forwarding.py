@@ -25,6 +25,7 @@ from support.sites import (
     import_days,
     import_lines,
     sample_lines,
+    write_samples,
     write_site,
 )
 from support.station import station_site
@@ -63,6 +64,19 @@ def test_an_import_waits_in_the_queue_until_sync(influx, database, site_for):
     for period in ("hour", "gas-day", "month"):
         held = column(influx, database, "volume_m3", "totals", f"period = '{period}'")
         assert held == [pytest.approx(CERTIFIED_FLOWS[0], CERTIFIED)]
+
+
+def test_records_arrive_and_follow_a_late_analysis(influx, database, site_for):
+    site, header = site_for(influx), "time,dp_kpa,pressure_mpa,temperature_c,volume_m3"
+    file = write_samples(site.with_name("hour.csv"), ["2026-03-02 11:00,25,0.7,10,3900"], header)
+    run("import", "records", site, "--meter", METER, file)
+    sync(site)
+    import_days(site, {2: START})
+    sync(site)
+    corrected = pytest.approx(3900 * CERTIFIED_FLOWS[1] / CERTIFIED_FLOWS[0], CERTIFIED)
+    assert column(influx, database, "volume_m3", "totals", "period = 'hour'") == [corrected]
+    assert column(influx, database, "standard_flow_m3_h", "samples") == [corrected] * 60
+    assert influx.differences(load_site(site)) == []
 
 
 def test_a_fleet_is_refilled_in_a_few_requests(mock, tmp_path):

@@ -116,6 +116,20 @@ def test_an_ambiguous_upload_is_refused_until_an_option_settles_it(console):
     assert (analysis["time"], analysis["methane_pct"]) == ("2026-02-03T00:00:00+02:00", 60.5)
 
 
+def test_an_upload_takes_one_stream_and_the_conditions_of_its_calorific_value(console):
+    file = b"time,Stream,methane,GCV (MJ/m3)\n2026-01-05,1,100,39.84\n2026-01-06,2,100,39.84\n"
+    answer = console.request("POST", "/api/analyses?meter=streams", content=file)
+    assert answer.status_code == 400 and "where" in answer.json()["options"]
+    console.post(
+        "/api/analyses", file, meter="streams", where="Stream=2", standard_conditions="0degC"
+    )
+    listed = run_json("analyses", console.site_path, "--meter", "streams", "--held")
+    # ISO 6976 gives methane 37.11 MJ/m³ at 20 °C.
+    assert [(row["time"][:10], row["calorific_value_mj_m3"]) for row in listed] == [
+        ("2026-01-06", pytest.approx(37.11, abs=0.02))
+    ]
+
+
 def test_a_late_analysis_revises_the_totals_and_keeps_the_old_ones(console):
     def volume(**more):
         return console.get("/api/volumes", meter="late", period="gas-day", **more)[0]["volume_m3"]

@@ -24,9 +24,13 @@ from gasledger.config.units import UNITS, Dimension, Unit
 
 _TOTALS = keys(
     "total totals grand_total sum average avg mean разом всього усього сума середнє итого всего "
-    "сумма среднее"
+    "сумма среднее summe gesamt mittel mittelwert"
 )
 _SUMMARIES = _TOTALS | keys("min max minimum maximum count")
+_SUBTOTALS = keys(
+    "subtotal subtotals zwischensumme підсумок итог середньозважене средневзвешенное "
+    "за_добу за_місяць за_період за_сутки за_месяц за_период"
+)
 _AMOUNTS = keys("m3 м3 sm3 nm3 mj gj kwh kg t mcf per")
 _COUNTERS = keys("no number count id номер шт")
 
@@ -117,7 +121,9 @@ def has_values(row: Line) -> bool:
 
 def is_summary(text: str) -> bool:
     parts = words(text)
-    return bool(parts) and (parts[0] in _SUMMARIES or parts[-1] in _SUMMARIES)
+    ends = [*parts[:1], *parts[-1:], "".join(parts[:2]), "".join(parts[-2:])]
+    is_german = any(part.endswith(("ssumme", "smittel", "smittelwert")) for part in parts)
+    return is_german or any(end in _SUMMARIES or end in _SUBTOTALS for end in ends)
 
 
 def is_total(text: str) -> bool:

@@ -1,12 +1,13 @@
 """Which columns hold a row's time, and in which zone."""
 
 import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from gasledger.collector.files.cells.source import Line, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.values.headers import after_name, keys, words
+from gasledger.collector.files.values.headers import after_name, key, keys, words
 from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader, is_date, match_time
 from gasledger.collector.files.values.zones import find_zone
 from gasledger.config.errors import InputError, Option
@@ -17,13 +18,15 @@ TIME_NAMES = ("time", "date")
 _TIMES = keys(
     "time timestamp datetime date_and_time ts час время дата_час дата_і_час дата_та_час "
     "дата_время дата_и_время sample_time sampled sampled_at sampling_time analysis_time "
-    "valid_from час_відбору время_отбора unix_time epoch zeit uhrzeit zeitstempel"
+    "valid_from час_відбору время_отбора unix_time epoch zeit uhrzeit zeitstempel "
+    "t_stamp time_string"
 )
 _DATES = keys(
     "date дата sample_date sampling_date analysis_date date_sampled дата_відбору дата_отбора "
     "дата_аналізу дата_анализа datum"
 )
 _REMARKS = keys("local ms s unix epoch iso 8601 місцевий местное")
+_ZONE_HEADERS = keys("time_zone tz utc_offset zeitzone часовий_пояс часовой_пояс")
 _PATTERN_LETTERS = re.compile("[dmyhs]+")
 _ZONE_NAME = r"(?:utc|gmt)(?: ?[-+][\d:]+)?|[a-z]{4,}/[a-z_/]+"
 _ZONE_TITLE = re.compile(r"(?:time[ _]?zone|times? (?:are )?in|часов\w+ пояс)\W*(.*)", re.I)
@@ -71,6 +74,8 @@ def find_time_columns(
         dates = [n for n in free if is_date(first.cell(n))]
     if not times and len(dates) == 1 and ":" not in first.cell(dates[0]):
         times = [n for n in free if re.match(r"\d\d?:\d\d", first.cell(n))]
+    if len(readable := [n for n in times if match_time(first.cell(n))]) == 1:
+        times = [n for n in times if n in readable or ":" in first.cell(n)]
     if len(times) == 1 and match_time(first.cell(times[0])):
         dates = []
     for kind, candidates in zip(TIME_NAMES, (times, dates), strict=True):
@@ -100,6 +105,31 @@ def zoned_columns(
             Option("column", "time=HEADER"),
         )
     return TimeColumns(indexes, _zone_in(title) or _zone_above(header, options))
+
+
+def zone_column(
+    source: TableSource, header: Header, options: ReadOptions, rows: Sequence[Line]
+) -> tuple[int, str] | None:
+    """Its index, and the one zone that it has in these rows."""
+    for n in header.free({}, options):
+        if key(header.titles[n]) in _ZONE_HEADERS:
+            cells = {row.cell(n) for row in rows} - {"", header.line.cell(n)}
+            with suppress(InputError):
+                if len(cells) == 1 and find_zone(min(cells)):
+                    return n, min(cells)
+            if cells:
+                raise unclear_zones(source, header.titles[n], cells)
+    return None
+
+
+def unclear_zones(source: TableSource, title: str, cells: Iterable[str]) -> InputError:
+    return InputError(
+        f"{source.name}: the column {quoted(title)} has {listed(sorted(cells), 4)}, which is not "
+        "one known time zone; give the zone with ",
+        Option("timezone"),
+        ", together with ",
+        Option("ignore_column"),
+    )
 
 
 def _is_temperature(title: str, cell: str) -> bool:

@@ -113,6 +113,12 @@ KINDS: dict[str, AlarmKind] = {
         "Its volume is not booked. Nothing is lost while the device's archive still holds it.",
         "Check the line to the flow computer, or whatever sends its files.",
     ),
+    "records-doubtful": AlarmKind(
+        "high",
+        0,
+        "Its volume is booked all the same or, if that is impossible, the volume of the means.",
+        "Compare the archive's columns and units in the profile with the device's manual.",
+    ),
     "records-late": AlarmKind(
         "high",
         0,

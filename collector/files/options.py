@@ -38,6 +38,7 @@ class SiteFacts:
     gas_day_start: Callable[[date], int] | None = None  # in Unix ms
     meter_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by id
     meter: str | None = None  # the one that the file is read for; None for all that it names
+    timezone: str = "UTC"
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class ReadOptions:
     hold: float | None = None  # s
     stamp: StampedAt | None = None
     site: SiteFacts = SiteFacts()
+    # The units and the options for the pressure that are only saved ones, and yield to the file.
+    usual: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

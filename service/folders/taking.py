@@ -110,8 +110,9 @@ class Taker:
                 return [f"The import went through, but what follows it failed: {error}"]
             self._note(fact, None)
             raise
+        _log.info("Folder '%s': %s: %s", self._name, copy.name, " ".join(result.understood))
         bad_cells = getattr(result, "bad_cells", {})
-        return [*map(str, result.notes + getattr(result, "understood", []))] + [
+        return [*map(str, result.notes)] + [
             f"{times:,} cell(s) of {column} hold {quoted(text)}, which is no number"
             for (column, text), times in bad_cells.items()
         ]

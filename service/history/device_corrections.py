@@ -6,7 +6,7 @@ from gasledger.config.errors import InputError
 from gasledger.service.known_meters import require_meter
 from gasledger.service.ledger import Ledger
 from gasledger.service.recalculation.changes import Change, Correction, Terms, carry_out
-from gasledger.storage.database.entries import add_entry
+from gasledger.storage.database.entries import add_entry, parts_of
 from gasledger.storage.timeline.device_settings import FOLLOWS_ANALYSES, GAS_KEY, device_spans
 
 from .input_repairs import span_in_words
@@ -23,6 +23,13 @@ def correct_device_settings(
     require_meter(ledger, meter)
     store = ledger.store
     values = {key: text for key, text in written.items() if (key, text) != (GAS_KEY, "analyses")}
+    if any(key.startswith("site.") for key in written):
+        for part in parts_of(store, meter, "samples", start=start, end=end):
+            if "states_conditions" in part.content:
+                raise InputError(
+                    f"the volumes of entry {part.entry} were converted from their own standard "
+                    "conditions already; if those were wrong, import the file anew"
+                )
     detail = {"reason": terms.reason, "settings": dict(written)} | span_in_words(ledger, start, end)
 
     def steps(change: Change) -> Correction:

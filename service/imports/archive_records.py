@@ -6,8 +6,9 @@ from contextlib import closing
 import numpy as np
 from numpy.typing import NDArray
 
-from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER
-from gasledger.compute.volumes.totals import REACH
+from gasledger.compute.flags import Flag
+from gasledger.compute.volumes.calendar import BEGINNING, DAY, FOREVER, HOUR, MINUTE
+from gasledger.compute.volumes.totals import REACH, Times
 from gasledger.config.field.profile import Archive
 from gasledger.service.alarm_actions import set_alarm
 from gasledger.service.ledger import SERVICE, Ledger
@@ -29,11 +30,14 @@ from gasledger.storage.samples.layers import import_layers
 from gasledger.storage.samples.means import claimed_spans, minutes_of_records, overlapping
 from gasledger.storage.samples.records import Samples, join, new_samples
 from gasledger.storage.totals.booking import book_journal
+from gasledger.storage.totals.books import stored_totals
 from gasledger.storage.totals.closed_months import are_closed
 
 from .frozen import FrozenWatch
 
 _TERMS = Terms(SERVICE, "records from the flow computer's archive")
+_LATEST_STAMP = 3 * MINUTE
+_DOUBTFUL = np.uint32(Flag.FROM_MEANS | Flag.VOLUME_UNLIKE_MEANS)
 _EARLIER_RECORDS = 3 * DAY  # show for how long an input has stood still
 
 
@@ -50,7 +54,9 @@ def book_archive(ledger: Ledger, meter: str) -> None:
     if not rows or rows[-1]["end"] <= since:
         return
     start, end = (np.array([row[edge] for row in rows]) for edge in ("start", "end"))
-    readings, flow_time = _readings(rows, device.profile.archives[period])
+    # A record that was stamped late begins where the one before it ended.
+    start[1:] = np.where(start[1:] - end[:-1] <= _LATEST_STAMP, end[:-1], start[1:])
+    readings, flow_time = _readings(rows, start, end, device.profile.archives[period])
     FrozenWatch(ledger.site.meter(meter)).mark(readings)
     with store.writing(), closing(Change(ledger, _TERMS)) as change:
         book_journal(store)
@@ -62,13 +68,13 @@ def book_archive(ledger: Ledger, meter: str) -> None:
             for minutes in minutes_of_records(readings[new], start[new], end[new], flow_time[new]):
                 change.draft(meter).take_in(minutes)
             _book(change, meter, int(start[new][0]), int(end[new][-1]))
+            _show_doubtful(ledger, meter, int(start[new][0]), int(end[new][-1]))
         if len(late := start[free & final]):
             message = (
                 f"{len(late)} record(s) from {ledger.site.local_time(int(late[0]))} came after "
                 "their month was closed or their samples were let go, and are in no total."
             )
-            set_alarm(ledger, "records-late", meter, message)
-            set_alarm(ledger, "records-late", meter, None)
+            _raise_once(ledger, "records-late", meter, message)
         store.set_fact(_booked_fact(store, meter), f"{int(end[-1])} {entry}")
 
 
@@ -91,6 +97,22 @@ def _book(change: Change, meter: str, start: int, end: int) -> None:
     book_journal(store)
 
 
+def _show_doubtful(ledger: Ledger, meter: str, start: int, end: int) -> None:
+    hours = stored_totals(ledger.store, "hour", meter, start - HOUR + 1, end)
+    if len(doubtful := hours["start"][hours["flags"] & _DOUBTFUL != 0]):
+        message = (
+            f"In {len(doubtful)} hour(s) from {ledger.site.local_time(int(doubtful[0]))} the flow "
+            "computer's volume does not fit its own means."
+        )
+        _raise_once(ledger, "records-doubtful", meter, message)
+
+
+def _raise_once(ledger: Ledger, kind: str, meter: str, message: str) -> None:
+    """It is over at once, and stands until someone has seen it."""
+    set_alarm(ledger, kind, meter, message)
+    set_alarm(ledger, kind, meter, None)
+
+
 def _booked_fact(store: Store, meter: str) -> str:
     return f"archive of meter {meter_number(store, meter)} booked until"
 
@@ -102,10 +124,12 @@ def _due_from(store: Store, meter: str) -> int:
     return min([until, *freed])
 
 
-def _readings(rows: list[QueryRow], archive: Archive) -> tuple[Samples, NDArray[np.float64]]:
+def _readings(
+    rows: list[QueryRow], start: Times, end: Times, archive: Archive
+) -> tuple[Samples, NDArray[np.float64]]:
     """One for each record, and its flow time in ms."""
     columns = [json.loads(row["content"]) for row in rows]
-    start, end, volume = (np.array([row[n] for row in rows]) for n in ("start", "end", "volume"))
+    volume = np.array([row["volume"] for row in rows])
     values = {
         name: unit.to_si(np.array([own.get(name, np.nan) for own in columns]))
         for name, unit in archive.units_of_means().items()

@@ -25,6 +25,10 @@ from .reading_notes import flagged, notes_on_readings
 _CLOCKS_MAY_DIFFER_MS = 5000
 _MOST_METERS_DESCRIBED = 40
 _MOST_FILES_NAMED = 10
+_IF_CLOSED_EARLY = (
+    ". If the record before this one was closed early, it must be in the same import: name both "
+    "files in one command, or it is lost"
+)
 Where = Callable[[str, int], str]  # the file's line with a meter's reading of a time
 
 
@@ -103,7 +107,8 @@ def book_lot(change: Change, lot: Lot, replace: bool, engine: Engine = work_here
     try:
         return change.carry_out(meters, steps)
     except ConflictError as conflict:
-        raise explained(ledger, conflict.meter, conflict, lot.where) from None
+        error = explained(ledger, conflict.meter, conflict, lot.where)
+        raise InputError(error, _IF_CLOSED_EARLY * lot.are_records) from None
 
 
 def explained(ledger: Ledger, meter: str, conflict: ConflictError, where: Where) -> InputError:

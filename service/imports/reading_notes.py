@@ -14,7 +14,8 @@ _ADVICE = {
     Flag.INPUT_FROZEN: "their volume is booked, from a value that may be dead",
     Flag.INPUT_UNCERTAIN: "the file doubts their quality, and their volume is booked",
     Flag.VOLUME_UNLIKE_MEANS: "the flow computer's volume is below 70 % or above 110 % of what "
-    "the means and the flow time give. It is booked; check the units and the interval",
+    "the means and the flow time give. It is booked unless the meter cannot pass so much; "
+    "check the units and the interval",
 }
 
 

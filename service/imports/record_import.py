@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.readings.records import RecordBlock, RecordsFile
+from gasledger.collector.files.records.file import RecordBlock, RecordsFile
 from gasledger.collector.files.values.arrays import Floats
 from gasledger.compute.engine.meter import Inputs, calculate_exact
 from gasledger.compute.gas.calorific import reference_factors
+from gasledger.compute.volumes.calendar import HOUR
 from gasledger.compute.volumes.means import swing_error_pct
 from gasledger.config.errors import InputError, Option
 from gasledger.service.ledger import Ledger
@@ -20,6 +21,7 @@ from gasledger.service.recalculation.changes import Change, Terms
 from gasledger.storage.samples.means import minutes_of_records
 from gasledger.storage.samples.records import Samples
 from gasledger.storage.timeline.device_settings import DeviceSpan, device_spans
+from gasledger.storage.timeline.timeline import load_calendar
 
 from .intake import Intake
 from .reading_import import Lot, SamplesImport, book_lot, kind_taken, names_of
@@ -59,6 +61,8 @@ def import_records(
 
         understood = list(dict.fromkeys(said + file.description() + kind_taken(file) + methods))
         detail = {"file": names_of(path), "records": True}
+        if file.has_volume and any(file.volume_reference(None)):
+            detail["states_conditions"] = True
         return book_lot(change, Lot(file, intakes, where, understood, detail, True), replace)
 
 
@@ -78,10 +82,17 @@ def _take_in(change: Change, intake: Intake, file: RecordsFile, block: RecordBlo
 
     seconds = np.where(np.isnan(block.flow_time), end - start, block.flow_time) / 1000
     of_means = _flows_of_means(readings, devices) * seconds
+    _, day_ends = load_calendar(change.store).days(start)
+    if (across := (end > day_ends) & (end - start > 2 * HOUR)).any():
+        intake.notes.append(
+            f"{across.sum():,} record(s) of '{meter}' reach across the start of a gas day, and are "
+            "shared out evenly. If they are whole gas days, check their times."
+        )
     if not file.has_flow_time:
         said.append("There is no flow time, so the gas is taken to have flowed all the time.")
-    if (compared := np.isfinite(volume) & (of_means > 0)).any():
-        said.append(_of_corrected(file, meter, volume[compared].sum() / of_means[compared].sum()))
+    if (compared := (volume > 0) & (of_means > 0)).any():
+        share = float(np.median(volume[compared] / of_means[compared]))
+        said.append(_of_corrected(file, meter, share))
     if (alone := np.isnan(volume) & (block.flow_time > 0) & (of_means > 0)).any():
         dp = values["dp"][alone]
         errors = swing_error_pct(dp, intake.settings.inputs.dp.range[1])
@@ -95,7 +106,7 @@ def _take_in(change: Change, intake: Intake, file: RecordsFile, block: RecordBlo
 
 
 def _of_corrected(file: RecordsFile, meter: str, share: float) -> str:
-    if share and not _LEAST_LIKELY_SHARE < share < _MOST_LIKELY_SHARE:
+    if not _LEAST_LIKELY_SHARE < share < _MOST_LIKELY_SHARE:
         raise InputError(
             f"{file.name}: the volumes of '{meter}' are {share:.3g} times what their means give. "
             "Check the meter and the units (",
@@ -104,7 +115,8 @@ def _of_corrected(file: RecordsFile, meter: str, share: float) -> str:
             Option("ignore_column", "HEADER"),
         )
     return (
-        f"The flow computer's volumes of '{meter}' are {100 * share:.1f} % of what their means "
+        f"The flow computer's volumes of '{meter}' are typically {100 * share:.1f} % of what "
+        "their means "
         "give. They are corrected from its gas and settings to the true ones on record."
     )
 

@@ -37,7 +37,7 @@ def open_for_site(
         for name, section in site.file.meters.items()
     }
     names |= {meter: ()} if meter and meter not in names else {}
-    facts = SiteFacts(load_calendar(ledger.store).start_of, names, meter)
+    facts = SiteFacts(load_calendar(ledger.store).start_of, names, meter, site.file.site.timezone)
     given, zone = replace(given, site=facts), site.file.site.timezone
     plain = given.or_zone(zone)
     if (saved := _saved(ledger, meter, kind)) is None:
@@ -79,4 +79,6 @@ def _beneath(given: ReadOptions, saved: SavedOptions) -> ReadOptions:
             merged[name] = value | dict(own)
         else:
             merged[name] = value + own if name == "ignored_columns" else own or value
-    return replace(given, **merged)
+    usual = merged["units"].keys() - given.units.keys()
+    usual |= {n for n in ("pressure_kind", "atmospheric_pressure") if not getattr(given, n)}
+    return replace(given, **merged, usual=frozenset(usual))

@@ -40,7 +40,6 @@ _LIMITS = np.uint32(
     | Flag.OUTSIDE_MODEL_RANGE
     | Flag.DP_ABOVE_RANGE
     | Flag.INPUT_OUT_OF_RANGE
-    | Flag.VOLUME_UNLIKE_MEANS
 )
 _WATCHED = _LIMITS | np.uint32(Flag.INPUT_FROZEN)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gasledger.compute.engine.kinds import kind_of
 from gasledger.compute.engine.meter import Inputs, PreparedMeter, Results, calculate, prepare
 from gasledger.compute.flags import Flag
 from gasledger.compute.volumes.means import corrected_flow, is_unlike_means, swing_error_pct
@@ -48,6 +49,9 @@ def _results(
     inputs, as_read = _inputs(samples, meter), _device_inputs(samples, readings, device)
     ours, theirs = calculate(meter, inputs), calculate(device, as_read).standard_flow
     device_flow, share = in_si(readings, "device_flow"), flow_shares(samples)
+    ceiling = kind_of(meter.spec).flow_ceiling(meter.spec, meter.standard_density)
+    is_impossible = device_flow > ceiling
+    device_flow[is_impossible] = np.nan
     expected = theirs * np.nan_to_num(share, nan=1.0)
     if len(low := np.flatnonzero((device_flow > 0) & (theirs == 0) & (ours.standard_flow == 0))):
         ours.put(low, _at_a_flowing_dp(meter, inputs.take(low), meter))
@@ -69,7 +73,9 @@ def _results(
     flags[at_rest] &= ~np.uint32(Flag.INPUT_FAILED | Flag.NO_SOLUTION)
     flags[np.isnan(flow) & np.isfinite(ours.standard_flow)] |= np.uint32(Flag.INPUT_FAILED)
     flags[from_means] |= np.uint32(Flag.FROM_MEANS)
-    flags[is_unlike_means(device_flow, expected)] |= np.uint32(Flag.VOLUME_UNLIKE_MEANS)
+    flags[is_impossible | is_unlike_means(device_flow, expected)] |= np.uint32(
+        Flag.VOLUME_UNLIKE_MEANS
+    )
     certified, complete = (
         np.where(flow == 0, 0.0, np.hypot(budget, swing))
         for budget in (ours.uncertainty_pct, ours.complete_uncertainty_pct)

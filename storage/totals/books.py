@@ -40,7 +40,7 @@ def _archived(store: Store, meter: str, first_hour: int, end: int) -> dict[int, 
     rows = store.rows(
         "SELECT start - (start - ?2) % ?4 AS hour, sum(volume) FROM device_archive WHERE meter = ?1"
         " AND period = 'hour' AND start >= ?2 AND start < ?3 + ?4 AND end <= hour + ?4"
-        " GROUP BY hour HAVING sum(end - start) = ?4 AND hour < ?3",
+        " GROUP BY hour HAVING sum(end - start) = ?4 AND min(volume) >= 0 AND hour < ?3",
         *(meter, first_hour, end, HOUR),
     )
     return dict(rows)

@@ -14,7 +14,8 @@ _COUNTER_BITS = 8 * INPUTS.index("device_total")
 
 
 def has_flow(samples: Samples) -> NDArray[np.bool_]:
-    return np.asarray(np.isfinite(samples["flow"]))
+    """Or a flow to estimate by."""
+    return np.asarray(np.isfinite(samples["flow"]) | _has_only_the_devices(samples))
 
 
 def has_device_figure(samples: Samples) -> NDArray[np.bool_]:
@@ -34,7 +35,7 @@ def integrate(
     """The `before` samples are the last usable ones of their kind that are already booked."""
     usable = has_flow(samples)
     measured = samples if usable.all() else samples.compress(usable)
-    failed = samples.compress(~usable)
+    failed = samples.compress(~np.isfinite(samples["flow"]))
     from_device = samples.compress(has_device_figure(samples))
     measured, from_device = with_both_ends(measured), with_both_ends(from_device)
     if flow_before is not None:
@@ -58,6 +59,16 @@ def _overlapping_blocks(samples: Samples) -> list[Samples]:
     return [samples[first : first + BLOCK + 1] for first in range(0, len(samples) - 1, BLOCK)]
 
 
+def _has_only_the_devices(samples: Samples) -> NDArray[np.bool_]:
+    """A record whose means give no flow still has its volume."""
+    is_mean = samples["is_mean"] != 0
+    if not is_mean.any():
+        return np.asarray(is_mean)
+    is_likely = samples["flags"] & Flag.VOLUME_UNLIKE_MEANS.value == 0
+    is_known = np.isfinite(samples["device_flow"])
+    return np.asarray(is_mean & is_likely & is_known & np.isnan(samples["flow"]))
+
+
 def _lacks_counter(samples: Samples) -> NDArray[np.bool_]:
     return np.asarray((samples["quality"] >> _COUNTER_BITS) & 0xFF == Quality.ABSENT.value)
 
@@ -66,6 +77,8 @@ def _measured(samples: Samples, factors: Factors, within: totals.Within) -> tota
     basis = np.ascontiguousarray(samples["basis"])
     factor = by_sample(factors, basis)
     flow = in_si(samples, "flow")
+    if (only_estimates := _has_only_the_devices(samples)).any():
+        flow = np.where(only_estimates, in_si(samples, "device_flow"), flow)
     flowing = flow > 0
     pressure = transmitted_pressure(samples, factor["atmosphere"]) + factor["atmosphere"]
     rates = {
@@ -87,7 +100,7 @@ def _measured(samples: Samples, factors: Factors, within: totals.Within) -> tota
             rates[name] = rates[name] * share
     time = np.ascontiguousarray(samples["time"])
     flags = samples["flags"].copy()
-    return totals.flow_minutes(time, rates, samples["bridge"], flags, basis, within)
+    return totals.flow_minutes(time, rates, samples["bridge"], flags, basis, within, only_estimates)
 
 
 def _from_device(samples: Samples, factors: Factors, within: totals.Within) -> totals.Totals:

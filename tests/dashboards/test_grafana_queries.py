@@ -70,6 +70,7 @@ def far_collector(folder, influx, **keys):
     folder.mkdir()
     written = example_site()
     written["meters"] = {AWKWARD: written["meters"][METER]}
+    written["meters"][AWKWARD]["inputs"]["dp"]["frozen_after"] = None
     section = {"url": influx.url, "database": DATABASE} | keys
     site = write_site(folder, {"site.name": FAR, "influxdb": section}, written)
     start = now() // HOUR * HOUR - 2 * HOUR

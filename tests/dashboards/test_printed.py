@@ -157,7 +157,7 @@ def test_a_trunk_line_with_a_flow_computer_and_many_analyses_fits_the_page(brows
         assert "Of 73," in page.inner_text("body")
         assert len(rows(page, "analyses")) == 4
         assert "a dp-above-range" in page.inner_text("body")
-    assert (number(first[9]), first[-1]) == (24 * 400000, "a")
+    assert (number(first[9]), first[-1]) == (24 * 400000, "ab")  # b is input-frozen
     assert number(first[10]) == pytest.approx(100 * (9.6e6 / number(first[1]) - 1), abs=0.005)
 
 

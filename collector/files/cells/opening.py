@@ -52,6 +52,14 @@ def find_table(
     return found[0]
 
 
+def sheet_names(path: Path, options: ReadOptions) -> list[str]:
+    """None for a file that is no workbook."""
+    start = _first_bytes(path)
+    return (
+        [s.sheet for s in _sheets(path, start, options)] if start.startswith((_XLS, _ZIP)) else []
+    )
+
+
 def _other_format(start: bytes) -> str | None:
     if start.startswith(b"PARE") and start[4:8].isascii() and start[4:8].decode().isprintable():
         return None  # a header such as PARENT

@@ -1,4 +1,5 @@
-"""From tables to a meter's readings: samples of an instant, and records of an interval.
+"""From tables to a meter's readings, however the inputs are laid out.
 
-`table` finds the inputs however they are laid out; `samples` and `records` say what the rows mean.
+`table` finds and reads the inputs, and `samples` makes instants of them. `record_columns` and
+`record_signs` recognise records, which `../records` reads.
 """

@@ -86,10 +86,13 @@ class ReadingsFile:
                 "by one"
             )
         stated = kinds.pop()
-        kind = options.pressure_kind or stated
+        told = None if stated and "pressure_kind" in options.usual else options.pressure_kind
+        kind = told or stated
         if stated not in (None, kind):
             overridden = f" overrides the header, which says {stated}"
             self._own_notes.append(Message(Option("pressure_kind"), overridden))
+        if kind == "absolute" and "atmospheric_pressure" in options.usual:
+            return kind, "told" if told else "the file says"
         if options.atmospheric_pressure and kind == "absolute":
             raise InputError(
                 f"{self.name}: the pressure is absolute, so it takes no ",
@@ -97,14 +100,14 @@ class ReadingsFile:
             )
         if options.atmospheric_pressure:
             return "gauge", "the file says" if stated else "told"
-        return kind, "told" if options.pressure_kind else "the file says"
+        return kind, "told" if told else "the file says"
 
     def _pressure_in_words(self) -> list[str]:
         unused = " The column of air pressures is not used." * bool(self._columns(_ATMOSPHERE))
         if self._written_kind is None:
             return [unused.strip()] if unused else []
         said = f"The pressure is {self._written_kind}, as {self._kind_source}."
-        if air := self._options.atmospheric_pressure:
+        if self._adds_air and (air := self._options.atmospheric_pressure):
             return [f"{said} An air pressure of {air / 1e3:g} kPa is added.{unused}"]
         return [said + (" The file's air pressure is added." if self._adds_air else unused)]
 

@@ -32,9 +32,14 @@ from .tracks import CLOCK_DURATION, InputColumn
 MOST_BAD_TEXTS = 100
 OTHER_TEXT = "(other text)"  # stands in `bad_cells` for the texts beyond that number
 BAD_QUALITY = "(bad quality)"
-# What systems write for "no value". The positive ones may be readings too, as 9999 Pa is.
+# What systems write for "no value". Those of the second list may be readings too, as 9999 Pa is.
 _NO_VALUE = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768)
-_MAYBE_NO_VALUE = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 65535)
+_MAYBE_NO_VALUE = (
+    *(99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, -99.9, -99.99),
+    *(32.767, 327.67, 3276.7, 32767, 65.535, 655.35, 6553.5, 65535, -327.68, -3276.8),
+)
+_LEAST_CODE = min(map(abs, _MAYBE_NO_VALUE))
+_MINUTES_AND_SECONDS = re.compile(r"(?<![:\w])(?:mm:ss|мм:сс)", re.IGNORECASE)
 _HUGE = 1e30
 _QUALITY_OF = {"good": Quality.GOOD, "uncertain": Quality.UNCERTAIN, "bad": Quality.DEVICE_FAULT}
 
@@ -77,7 +82,7 @@ class InputReader:
         return InputValues(values, quality)
 
     def _mark_codes(self, name: str, values: Floats, quality: NDArray[np.uint8]) -> None:
-        if not len(rows := np.flatnonzero(np.abs(values) >= min(_MAYBE_NO_VALUE))):
+        if not len(rows := np.flatnonzero(np.abs(values) >= _LEAST_CODE)):
             return
         large = values[rows]
         surely = rows[np.isin(large, _NO_VALUE) | (np.abs(large) >= _HUGE)]
@@ -100,7 +105,9 @@ def cells_of(column: InputColumn, block: TextBlock) -> tuple[Texts, Texts | None
     if not column.has_units:
         return texts, None
     if column.found.dimension == "duration":
-        seconds = partial(_clock_in_seconds, is_short="mm" in words(column.title)[-2:-1])
+        seconds = partial(
+            _clock_in_seconds, is_short=bool(_MINUTES_AND_SECONDS.search(column.title))
+        )
         texts = texts_from([CLOCK_DURATION.sub(seconds, text) for text in texts.to_pylist()])
     return numbers_and_units(texts)
 

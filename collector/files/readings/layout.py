@@ -14,13 +14,16 @@ from gasledger.collector.files.tables.columns import (
     find_columns,
     find_header,
 )
-from gasledger.collector.files.tables.time_columns import TIME_NAMES, TimeColumns
+from gasledger.collector.files.tables.time_columns import TIME_NAMES, TimeColumns, zone_column
+from gasledger.collector.files.values.headers import key
 from gasledger.collector.files.values.times import is_date
 from gasledger.config.errors import Option
 
-from .names import VALUE_HEADERS
+from .names import STOP_TAGS, VALUE_HEADERS
+from .qualities import quality_columns
+from .record_columns import has_offset
 from .tag_lines import LINE_NAMES, header_of_tag_lines, read_tags, value_column
-from .tracks import InputColumn, Track, own_time_columns, quality_columns, times_at, units_in_cells
+from .tracks import InputColumn, Track, own_time_columns, times_at, units_in_cells
 
 FindTimes = Callable[[TableSource, Header, ReadOptions, Sequence[Line]], TimeColumns | None]
 
@@ -45,6 +48,7 @@ class TableLayout:
     tracks: list[Track]
     tag_column: int | None = None
     other_tags: Sequence[str] = ()
+    zone_column: int | None = None
 
     def unused_titles(self, options: ReadOptions) -> list[str]:
         used = {*self.time_indexes, *self.other_indexes}
@@ -61,32 +65,46 @@ class TableLayout:
 
     @property
     def other_indexes(self) -> list[int]:
-        tag = [] if self.tag_column is None else [self.tag_column]
-        return [*tag, *(n for column in self.inputs.values() for n in column.indexes)]
+        own = [n for n in (self.tag_column, self.zone_column) if n is not None]
+        return [*own, *(n for column in self.inputs.values() for n in column.indexes)]
 
 
 def recognise(source: TableSource, path: Path, options: ReadOptions, wanted: Wanted) -> TableLayout:
+    layout = _recognised(source, options.sheet or path.stem, options, wanted)
+    has_offsets = has_offset(layout.tracks[0].time.text(layout.first_rows[0]))
+    found = None if has_offsets else zone_column(source, layout.header, options, layout.first_rows)
+    if found is None:
+        return layout
+    tracks = [replace(t, time=replace(t.time, zone=found[1])) for t in layout.tracks]
+    return replace(layout, tracks=tracks, zone_column=found[0])
+
+
+def _recognised(
+    source: TableSource, name: str, options: ReadOptions, wanted: Wanted
+) -> TableLayout:
+    """`name` is that of the file or its sheet."""
     head = source.head()
     if header := header_of_tag_lines(head, options):
         return _of_tag_lines(source, header, _below(source, header, head), options, wanted)
     known = {**wanted.columns, **({"value": Column(VALUE_HEADERS)} if wanted.is_part else {})}
     header = find_header(source, head, options, known)
     rows = _below(source, header, head)
+    rows = _as_pairs(header, rows)
     header.cell_units = units_in_cells(rows)
     if wanted.is_part:
-        _name_after_file(header, options, path)
+        _name_after_file(header, options, name)
         options = _for_this_file(header, options)
     dated = {n for n in range(len(header.titles)) if is_date(rows[0].cell(n))}
     found = _found(source, header, options, wanted, dated)
     qualities = quality_columns(header, options, found, wanted.columns)
     inputs = {
-        name: InputColumn(
-            header.titles[each.index], each, each.index in header.cell_units, None, qualities[name]
+        own: InputColumn(
+            header.titles[each.index], each, each.index in header.cell_units, None, qualities[own]
         )
-        for name, each in found.items()
+        for own, each in found.items()
     }
     tracks = [
-        Track(times_at(source, header, options, index), {name: inputs[name] for name in names})
+        Track(times_at(source, header, options, index), {own: inputs[own] for own in names})
         for index, names in own_time_columns(header, options, rows[0], found).items()
     ]
     if not tracks:
@@ -104,16 +122,16 @@ def _of_tag_lines(
         of_tags = _for_this_file(lines.tags, of_tags)
     found = _found(source, lines.tags, of_tags, wanted, set())
     used, tags = {each.index for each in found.values()}, lines.tags.titles
-    if others := [tag for n, tag in enumerate(tags) if n not in used]:
+    if others := [tag for n, tag in enumerate(tags) if n not in used and tag not in STOP_TAGS]:
         header.notes.append(f"ignored tags: {listed(others)}")
     time = _times(source, header, options, rows, wanted, {lines.tag, lines.value})
     tracks = []
     for name, each in found.items():
         has_units, tag = each.index in lines.tags.cell_units, tags[each.index]
         unit = lines.unit if has_units else None
-        column = InputColumn(
-            tag, replace(each, index=lines.value), has_units, unit, lines.qualities
-        )
+        kind = each.pressure_kind or lines.pressure_kinds[tag]
+        own = replace(each, index=lines.value, pressure_kind=kind)
+        column = InputColumn(tag, own, has_units, unit, lines.qualities)
         tracks.append(Track(time, {name: column}, tag))
     return TableLayout(header, rows, tracks, lines.tag, others)
 
@@ -164,12 +182,24 @@ def _times(
     return time
 
 
-def _name_after_file(header: Header, options: ReadOptions, path: Path) -> None:
+def _as_pairs(header: Header, rows: list[Line]) -> list[Line]:
+    """PI's spreadsheet add-in heads a time and its value with one cell, and may count them."""
+    if key(rows[0].cell(0)) == "numberofvalues" and len(rows) > 1:
+        rows = rows[1:]
+    cells = header.line.cells + [""] * (len(rows[0].cells) - len(header.line.cells))
+    pairs = range(0, len(cells) - 1, 2)
+    if len(pairs) > 1 and all(is_date(rows[0].cell(n)) and not cells[n + 1] for n in pairs):
+        header.titles = ["", *cells[:-1]]
+        header.line = Line(header.line.number, header.titles)
+    return rows
+
+
+def _name_after_file(header: Header, options: ReadOptions, name: str) -> None:
     """A file of one tag may head its values "Value", or "Value (kPa)"."""
     if (index := value_column(header, options)) is not None:
         unit = re.search(r"[(\[,].*", header.titles[index])
-        header.titles[index] = f"{path.stem} {unit[0]}" if unit else path.stem
-        cells = [path.stem if n == index else cell for n, cell in enumerate(header.line.cells)]
+        header.titles[index] = f"{name} {unit[0]}" if unit else name
+        cells = [name if n == index else cell for n, cell in enumerate(header.line.cells)]
         header.names = cells
 
 

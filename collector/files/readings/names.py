@@ -26,7 +26,7 @@ SAMPLE_COLUMNS = {
     ),
     "pressure": Column(
         _aliases(
-            "p press static static_pressure static_press line_pressure flowing_pressure тиск "
+            "p sp press static static_pressure static_press line_pressure flowing_pressure тиск "
             "статичний_тиск давление статическое_давление druck betriebsdruck"
         ),
         "pressure",
@@ -34,7 +34,7 @@ SAMPLE_COLUMNS = {
     ),
     "temperature": Column(
         _aliases(
-            "t ts temp flowing_temperature flowing_temp flow_temp line_temperature температура "
+            "t ts tf temp flowing_temperature flowing_temp flow_temp line_temperature температура "
             "темп temperatur gastemperatur"
         ),
         "temperature",
@@ -66,11 +66,13 @@ RECORD_FIGURES = {
             "flowing_time flow_duration flow_hours flow_minutes flow_seconds time_on on_time "
             "run_time час_потоку час_роботи час_протікання тривалість_потоку "
             "тривалість_протікання время_потока время_работы время_наработки наработка "
+            "тривалість продолжительность длительность duration dauer "
             "flusszeit fließzeit durchflusszeit betriebszeit laufzeit"
         ),
         "duration",
         optional=True,
         other_dimension="percentage",
+        fillers=keys("hh mm ss hhmm hhmmss чч мм сс гг"),
     ),
     "volume": Column(
         _aliases(
@@ -87,9 +89,17 @@ RECORD_COLUMNS = {n: c for n, c in SAMPLE_COLUMNS.items() if n != "device_flow"}
 
 # Of a table with a line for each value. Where several are there, the first that varies counts.
 TAG_HEADERS = _aliases(
-    "tag tag_name tag_id field var_name variable parameter item item_id item_name point_name "
-    "signal channel metric measurement series point name тег имя_тега параметр сигнал назва имя "
+    "tag tag_name tag_path tag_id value_name attribute "
+    "field var_name variable parameter item item_id item_name point_name "
+    "signal channel metric measurement series point path "
+    "name тег имя_тега параметр сигнал назва имя "
     "messgröße"
 )
-VALUE_HEADERS = _aliases("value val var_value значення значение wert messwert")
-UNIT_HEADERS = keys("unit units uom eng_units engineering_units eu од од_вим ед ед_изм einheit")
+# WinCC writes these tags where its logging stops.
+STOP_TAGS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
+VALUE_HEADERS = _aliases(
+    "value val var_value float_value real_value значення значение wert messwert"
+)
+UNIT_HEADERS = keys(
+    "unit units units_abbreviation uom eng_units engineering_units eu од од_вим ед ед_изм einheit"
+)

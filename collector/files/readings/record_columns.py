@@ -35,6 +35,10 @@ _GAS_DAYS = keys(
     "gas_day gas_date contract_day flow_date production_day газова_доба доба контрактна_доба "
     "газовые_сутки сутки контрактные_сутки gastag"
 )
+_CONTRACT_HOUR = re.compile(
+    r"(?:contract hour|контрактн\w+ (?:година|час)|gastagbeginn)\W*(\d\d?)(?::00)?(?![\d:]|\s?pm)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class RecordColumns(TimeColumns):
     has_date: bool = False  # apart from the rest
     side: StampedAt | None = None  # at which the header says that a row is stamped
     is_of_gas_days: bool = False  # its dates name the gas day, which runs past midnight
+    day_starts_at: int | None = None  # the hour that a title gives for the device's own day
 
 
 def has_offset(text: str) -> bool:
@@ -113,10 +118,16 @@ def find_record_columns(
         bool(date and own),
         sides[(date + own)[-1]],
         any(name in key(header.titles[first]) for name in _GAS_DAYS),
+        _contract_hour(header),
     )
 
 
 _FORM_OF: dict[str | None, Form] = {"range": "range", "clock": "stamp", "hour": "hour"}
+
+
+def _contract_hour(header: Header) -> int | None:
+    stated = (_CONTRACT_HOUR.search(" ".join(row.cells)[:400]) for row in header.above)
+    return next((int(match[1]) % 24 for match in stated if match), None)
 
 
 def _cells(rows: Sequence[Line], n: int, header: Header) -> list[str]:

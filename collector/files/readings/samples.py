@@ -19,9 +19,10 @@ from .description import ReadingsFile
 from .inputs import MOST_BAD_TEXTS, OTHER_TEXT, InputValues
 from .layout import Wanted
 from .names import REQUIRED, SAMPLE_COLUMNS
+from .opening import open_tables
 from .record_signs import refuse_record_times, refuse_records
 from .series import HELD_EVERY_MS, USUAL_HOLD_S, Series, aligned
-from .table import BLOCK_ROWS, ReadingsTable, open_tables
+from .table import BLOCK_ROWS, ReadingsTable
 
 __all__ = ["BLOCK_ROWS", "MOST_BAD_TEXTS", "OTHER_TEXT", "SampleBlock", "SamplesFile"]
 
@@ -62,7 +63,8 @@ class SamplesFile(ReadingsFile):
         return super().description() + sorted(self._rows_are)
 
     def _whole_rows(self) -> Iterator[SampleBlock]:
-        self._rows_are, count = {"Each row is an instant."}, 0
+        said = "Each row is an instant, joined to the next by a straight line (see "
+        self._rows_are, count = {Message(said, Option("hold"), ").")}, 0
         for done, table in enumerate(self._tables):
             for time, rows in map(table.timed, table.rows()):
                 if len(time):
@@ -81,6 +83,11 @@ class SamplesFile(ReadingsFile):
                 whose = f" of '{meter}'" if meter else ""
                 raise InputError(f"{self.name} has no value of {missing[0]}{whose}")
             time, inputs, is_held = aligned(series, hold)
+            first = min(int(series[name].time[0]) for name in REQUIRED)
+            if len(time) and (late := (int(time[0]) - first) // 60_000):
+                self._own_notes.append(
+                    f"left out the first {late:,} min, in which an input has no value"
+                )
             self._rows_are.add(
                 Message(f"Values come on change, and each holds {limit} (", Option("hold"), ").")
                 if is_held
@@ -120,14 +127,19 @@ class SamplesFile(ReadingsFile):
         time, values, quality = time[order], values[order], quality[order]
         again = np.append(False, np.diff(time) == 0)
         differs = again & ~np.isclose(values, np.roll(values, 1), 3e-7, 0, equal_nan=True)
-        if differs.any():
+        if 0 < differs.sum() <= max(1, len(time) // 50):  # times are often cut to the second
+            self._own_notes.append(
+                f"took the later of two values of {name} at {differs.sum()} time(s)"
+            )
+        elif differs.any():
             when = np.datetime64(int(time[differs][0]), "ms")
             raise InputError(
                 f"{self.name} has two different values of {name} for {when} UTC; if it holds "
                 "several meters, choose one with ",
                 Option("where", "HEADER=VALUE"),
             )
-        return Series(time[~again], values[~again], quality[~again])
+        last = ~np.roll(again, -1)
+        return Series(time[last], values[last], quality[last])
 
     def _block(
         self,

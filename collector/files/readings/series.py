@@ -36,6 +36,11 @@ def aligned(series: Mapping[str, Series], hold_s: float | None) -> Aligned:
     hold, lead = round(1000 * (hold_s or USUAL_HOLD_S)), series["dp"].time
     skew = None if hold_s else _skew_of_scans(series)
     time = _rows_of_changes(series, hold) if skew is None else lead
+    # Rows that the export has cut in two are left to the exports before and after it.
+    begins = max(series[name].time[0] for name in REQUIRED) - (skew or _SKEW_AT_START_MS)
+    if skew and min(series[name].time[-1] for name in REQUIRED) < time[-1] - skew:
+        time = time[:-1]
+    time = time[time >= begins]
     inputs = {name: _values_at(each, time, hold, skew) for name, each in series.items()}
     return Aligned(time, inputs, skew is None)
 
@@ -48,13 +53,17 @@ def _skew_of_scans(series: Mapping[str, Series]) -> int | None:
     if len(steps) and np.mean(np.abs(steps - usual) <= usual / 4) <= 2 / 3:
         return None
     skew = min(usual // 2, _LONGEST_SKEW_MS)
+    pressures = series["pressure"].time
     pairs = [(lead, series[name].time) for name in REQUIRED]
     shares = [
         np.mean(np.abs(others[_nearest(others, some)] - some) <= skew)
         for pair in pairs
         for some, others in (pair, pair[::-1])
     ]
-    return skew if min(shares) >= 0.9 else None
+    # A lone value between two scans is a change, and those "scans" are only a heartbeat.
+    is_off_pace = np.append(False, steps < 3 / 4 * usual)
+    is_lone = np.abs(pressures[_nearest(pressures, lead)] - lead) > skew
+    return skew if min(shares) >= 0.9 and not (is_off_pace & is_lone).any() else None
 
 
 def _nearest(times: Integers, moments: Integers) -> Integers:
@@ -67,9 +76,11 @@ def _rows_of_changes(series: Mapping[str, Series], hold: int) -> Integers:
     """A value steps when it is reported, so the old one gets a row just before that."""
     reported = np.unique(np.concatenate([each.time for each in series.values()]))
     gaps = np.diff(reported)
-    counts = np.minimum(gaps - 1, hold) // HELD_EVERY_MS
+    # On the full minute, so that exports that overlap give the same rows.
+    minutes = reported[:-1] // HELD_EVERY_MS
+    counts = (reported[:-1] + np.minimum(gaps - 1, hold)) // HELD_EVERY_MS - minutes
     turns = np.arange(1, counts.sum() + 1) - np.repeat(np.cumsum(counts) - counts, counts)
-    rows = [reported, np.repeat(reported[:-1], counts) + turns * HELD_EVERY_MS]
+    rows = [reported, (np.repeat(minutes, counts) + turns) * HELD_EVERY_MS]
     after_a_pause = reported[1:][gaps > _STEP_MATTERS_AFTER_MS]
     for time, values, _ in series.values():
         steps = time[1:][values[1:] != values[:-1]]

@@ -6,18 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from gasledger.collector.files.cells.source import MOST_COLUMNS, Line, TableSource
-from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.options import PressureKind, ReadOptions
 from gasledger.collector.files.tables.blocks import BlockReader
 from gasledger.collector.files.tables.columns import Header, header_at
 from gasledger.collector.files.values.arrays import encoded
-from gasledger.collector.files.values.headers import after_name, key
+from gasledger.collector.files.values.headers import (
+    after_name,
+    key,
+    keys,
+    stated_pressure_kind,
+    words,
+)
 from gasledger.collector.files.values.quality import is_quality_header
 from gasledger.config.errors import InputError
 
 from .names import TAG_HEADERS, UNIT_HEADERS, VALUE_HEADERS
+from .qualities import quality_indexes
 from .tracks import unit_in_cell
 
-LINE_NAMES = ("tag", "value")
+LINE_NAMES = ("tag", "value", "quality")
+_DESCRIPTIONS = keys("description desc descriptor опис описание beschreibung")
 _ROWS_AT_ONCE = 250_000
 
 
@@ -27,6 +35,7 @@ class TagLines(NamedTuple):
     unit: int | None
     qualities: tuple[int, ...]
     tags: Header  # the tags, as if each headed a column
+    pressure_kinds: dict[str, PressureKind | None]  # by each tag's description
 
 
 def value_column(header: Header, options: ReadOptions) -> int | None:
@@ -56,7 +65,8 @@ def read_tags(source: TableSource, header: Header, options: ReadOptions, first: 
     free = header.free({}, options)
     unit = next((n for n in free if key(header.titles[n]) in UNIT_HEADERS), None)
     units: dict[int, dict[str, str | None]] = {n: {} for n in candidates}
-    wanted = [*candidates, value if unit is None else unit]
+    described = [n for n in free if key(header.titles[n]) in _DESCRIPTIONS][:1]
+    wanted, descriptions = [*candidates, *described, value if unit is None else unit], {}
     for block in BlockReader(source, header, first, [], wanted).blocks(_ROWS_AT_ONCE):
         for n, seen in units.items():
             codes, texts = encoded(block.columns[n])
@@ -64,14 +74,16 @@ def read_tags(source: TableSource, header: Header, options: ReadOptions, first: 
                 tag, cell = texts[code].strip(), block.columns[wanted[-1]][row].as_py().strip()
                 if tag and tag != header.line.cell(n) and not seen.get(tag):
                     seen[tag] = unit_in_cell(cell) if unit is None else cell
+                    descriptions[tag] = [block.columns[d][row].as_py() for d in described]
             if len(seen) > MOST_COLUMNS:
                 raise InputError(f"{source.name} has over {MOST_COLUMNS:,} tags; export fewer")
     tag_column = _most_telling(units, options.columns.values())
     tags = list(units[tag_column])
     as_header = Header(Line(header.line.number, tags), tags, header.last_line, [], header.notes)
     as_header.cell_units = {n: u for n, u in enumerate(units[tag_column].values()) if u}
-    qualities = tuple(n for n in free if is_quality_header(header.titles[n]))
-    return TagLines(tag_column, value, unit, _finest(header, qualities), as_header)
+    qualities = quality_indexes(header, options)
+    kinds = {tag: stated_pressure_kind(words(" ".join(said))) for tag, said in descriptions.items()}
+    return TagLines(tag_column, value, unit, _finest(header, qualities), as_header, kinds)
 
 
 def _tag_columns(header: Header, options: ReadOptions) -> list[int]:

@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 
 from gasledger.collector.files.cells.source import Line, TableSource
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.columns import Column, Found, Header
+from gasledger.collector.files.tables.columns import Found, Header
 from gasledger.collector.files.tables.time_columns import TimeColumns, find_time_columns
-from gasledger.collector.files.values.headers import after_name, key, keys, words
-from gasledger.collector.files.values.quality import QUALITY_WORDS, is_quality_header
 from gasledger.collector.files.values.times import is_date
 
-_OF_ANY_VALUE = keys("data opc ua da value record row meter signal flag code даних данных")
 CLOCK_DURATION = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 _WITH_UNIT = re.compile(r"[-+−]?[\d.,\s]*\d(?:[eE][-+]?\d+)?\s*([^\W\d]\D*\d?\D*|[°º℃].*)?")
 
@@ -78,30 +75,3 @@ def own_time_columns(
         side = [n for n in times if (n < each.index) == is_before] or times
         by_time.setdefault(side[-1] if is_before else side[0], []).append(name)
     return by_time if len(by_time) > 1 else {}
-
-
-def quality_columns(
-    header: Header, options: ReadOptions, found: Mapping[str, Found], known: Mapping[str, Column]
-) -> dict[str, tuple[int, ...]]:
-    """A quality that names no input is of the column before it or, if it is alone, of them all."""
-    taken = {each.index for each in found.values()}
-    subjects = {
-        n: [word for word in words(header.titles[n]) if word not in QUALITY_WORDS | _OF_ANY_VALUE]
-        for n in header.free({}, options)
-        if n not in taken and is_quality_header(header.titles[n])
-    }
-    unnamed = [n for n, subject in subjects.items() if not subject or subject[0].isdigit()]
-    follows_each = len(unnamed) > 1 and not any(n - 1 in unnamed for n in unnamed)
-
-    def is_of(n: int, name: str, index: int) -> bool:
-        if n in unnamed:
-            return index == n - 1 or not follows_each
-        subject = " ".join(subjects[n])
-        is_its_tag = words(header.titles[index])[: len(subjects[n])] == subjects[n]
-        is_its_name = after_name(subject, (name, *known[name].aliases)) == []
-        return is_its_tag or is_its_name or key(subject) == key(header.titles[index])
-
-    return {
-        name: tuple(n for n in subjects if is_of(n, name, each.index))
-        for name, each in found.items()
-    }

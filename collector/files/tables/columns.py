@@ -225,14 +225,16 @@ def named_column(index: int, title: str, name: str, column: Column) -> Found | N
     names = (name, *column.aliases)
     if column.dimension == "volume":
         title = without_conditions(title)
-    rest = after_name(title, names)
-    if found := None if rest is None else measured_in(index, rest, column):
-        return found
     parts = [part for part in _parts(title, column) if part not in column.fillers]
     if column.dimension == "pressure" and take_pressure_kind(parts[:1])[1]:
         parts = parts[1:] + parts[:1]  # as in "Gauge pressure, bar"
-    rest = after_name(" ".join(parts), names)
-    return None if rest is None else measured_in(index, rest, column)
+    rests = [after_name(text, names) for text in (title, " ".join(parts))]
+    found = [m for rest in rests if rest is not None and (m := measured_in(index, rest, column))]
+    if not found or found[0].unit or not column.dimension:
+        return next(iter(found), None)
+    # The name may have taken in the unit, as that of "Flow minutes" or "T (F)" does.
+    with_unit = unit_at_end(index, title, column) if column.needs_unit else None
+    return with_unit or found[0]
 
 
 def unit_at_end(index: int, title: str, column: Column) -> Found | None:
@@ -264,6 +266,11 @@ def _mapped_column(index: int, title: str, column: Column) -> Found:
     return replace(found, pressure_kind=stated_pressure_kind(_parts(title, column)))
 
 
+def _are_far_apart(first: Unit, second: Unit) -> bool:
+    """Unlike the several inches of water, of which a header seldom says the one."""
+    return abs(first.factor / second.factor - 1) > 0.01 or first.offset != second.offset
+
+
 def _with_unit(
     where: str, header: Header, options: ReadOptions, name: str, column: Column, found: Found
 ) -> Found:
@@ -281,11 +288,19 @@ def _with_unit(
                 f": {quoted(options.units[name])} is not a unit of "
                 f"{column.dimension}; {suggestion(options.units[name], units)}",
             )
+        if found.unit and name in options.usual and _are_far_apart(found.unit, given.unit):
+            header.notes.append(
+                f"{quoted(title)} has another unit than the site file, and keeps it"
+            )
+            return found
+        if in_cells and in_cells.unit not in (None, given.unit):
+            header.notes.append(f"the units in the rows of {quoted(title)} are used as they stand")
         if found.unit not in (None, given.unit):
             header.notes.append(
                 Message(Option("unit", name), f" overrides the unit in {quoted(title)}")
             )
-        return replace(given, pressure_kind=given.pressure_kind or found.pressure_kind)
+        kinds = (given.pressure_kind, found.pressure_kind)[:: -1 if name in options.usual else 1]
+        return replace(given, pressure_kind=kinds[0] or kinds[1])
     if found.unit is None and in_cells and in_cells.unit:
         kind = in_cells.pressure_kind or found.pressure_kind
         return replace(in_cells, pressure_kind=kind, unit_is_of_cells=True)

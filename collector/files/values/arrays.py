@@ -61,6 +61,16 @@ def has_text(texts: Texts) -> NDArray[np.bool_]:
     return lengths(pc.utf8_trim_whitespace(texts)) > 0
 
 
+def rows_with(texts: Texts, wanted: str) -> Integers:
+    """Where the cell is this text, also behind a byte-order mark. None for an empty one."""
+    size, sizes = len(wanted.encode()), lengths(texts)
+    rows = np.flatnonzero((sizes >= size) & (sizes <= size + 3) & bool(wanted))
+    if not len(rows) or wanted.encode() not in texts.buffers()[2].to_pybytes():
+        return rows[:0]
+    codes, found = encoded(take(texts, rows))
+    return rows.compress(np.array([text.strip("\ufeff ") == wanted for text in found])[codes])
+
+
 def has_digits(texts: Texts) -> NDArray[np.bool_]:
     codes, shapes = encoded(_translated(texts, _DIGITS_TO_ONES))
     return np.array(["1" in shape for shape in shapes], bool)[codes]

@@ -12,7 +12,8 @@ Verdict = Literal["good", "uncertain", "bad"]
 
 QUALITY_WORDS = keys(
     "quality qualities qual qlty status statuscode opcquality qualitydetail dataquality validity "
-    "valid isgood якість статус достовірність качество достоверность qualität güte qualité "
+    "valid isgood dataintegrity "
+    "якість статус достовірність качество достоверность qualität güte qualité "
     "calidad qualidade jakość"
 )
 # By how a text starts, so that "Bad_NoCommunication" and "Good, non-specific" count too.
@@ -47,18 +48,22 @@ def is_quality_header(title: str) -> bool:
 
 
 def read_qualities(
-    texts: Iterable[str], good_quality: Iterable[str], place: str
+    texts: Iterable[str], good_quality: Iterable[str], place: str, beside: Iterable[str] = ()
 ) -> tuple[dict[str, Verdict], list[str]]:
-    """Of all the distinct texts of a column, which `place` names. Also gives notes."""
+    """Of all the distinct texts of a column, which `place` names. Also gives notes.
+
+    `beside` are those of other columns of the same system.
+    """
     every = list(dict.fromkeys(texts))
     filled = [text for text in every if text.strip()]
     if given := {_plain(text) for text in good_quality}:
         return {text: "good" if _plain(text) in given else "bad" for text in every}, []
-    codes = {text: code for text in filled if (code := _code(text)) is not None}
-    found = {text: verdict for text in filled if (verdict := _of_words(text))} | _of_codes(codes)
+    codes = {text: code for text in (*filled, *beside) if (code := _code(text)) is not None}
+    found = {text: verdict for text in filled if (verdict := _of_words(text))}
+    found |= {text: verdict for text, verdict in _of_codes(codes).items() if text in filled}
     notes = []
     if unknown := [text for text in filled if text not in found]:
-        if len(every) > 1:
+        if len(every) > 1 or codes.get(unknown[0], 0) > 1:
             raise InputError(
                 f"{place}: it is not known whether {listed(unknown, 6)} marks a good value; name "
                 "each good one with ",

@@ -39,6 +39,8 @@ class WallClock:
         self._hint = hint
         self._previous = 0
         self._second_pass = False
+        self.together = 1  # so many rows may share a time, as those of several tags do
+        self._at_this_time = 0
 
     def steady_offset(self, start: int, end: int) -> int | None:
         """The offset from start to end, or None if those times must be taken one by one."""
@@ -55,6 +57,7 @@ class WallClock:
             )
         before, after = self._offsets(wall)
         previous, self._previous = self._previous, wall
+        self._at_this_time = self._at_this_time + 1 if wall == previous else 1
         if before == after:
             self._second_pass = False
             return wall - before
@@ -71,7 +74,8 @@ class WallClock:
         if self._repeated_hour == "in-order":
             if wall - previous > DAY:
                 self._second_pass = False
-            if wall <= previous:
+            if wall < previous or self._at_this_time > self.together:
+                self._at_this_time = 1
                 if self._second_pass or self._offsets(previous) != (before, after):
                     raise InputError(
                         f"{twice}, and the rows are not in the order of time that ",

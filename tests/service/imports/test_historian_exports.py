@@ -1,9 +1,10 @@
 """Samples as historians export them: each case file, and a second file of its kind."""
 
+import pandas as pd
 import pytest
 
 from support.command import refusal, run, run_json
-from support.imports import (
+from support.imports.cases import (
     AT_4_KPA,
     AT_16_KPA,
     CASES,
@@ -100,6 +101,17 @@ AN_HOUR = {
         ],
         [],
     ),
+    "pairs under one header cell": (
+        ["dp_kpa,,pressure_mpa,,temperature_c,", *(f"{t},16,{t},0.7,{t},10" for t in MINUTES)],
+        [],
+    ),
+    "a column of zones": (
+        [
+            f"{PLAIN},Time zone",
+            *(f"{t},16,0.7,10,UTC" for t in times(61, 60, start="2026-03-16 05:00")),
+        ],
+        [],
+    ),
     "numbered runs": (
         ["Нитка;Час;t, °C;P, бар;ΔP, кПа"]
         + [f"{run};{time};10;7;{dp}" for run, dp in ((1, 4), (2, 16)) for time in GERMAN],
@@ -165,6 +177,9 @@ GAPS = {
     "sentinel": ("sentinel", []),
     "OPC DA": (with_marks(f"{PLAIN},Якість", 192, 24), []),
     "OPC UA": (with_marks(f"{PLAIN},StatusCode", "0x00000000", "0x80310000"), []),
+    "true if good": (with_marks(f"{PLAIN},Good", True, False), []),
+    "under any header": (with_marks(f"{PLAIN},Marke", "OK", "Fehler"), ["--column=quality=Marke"]),
+    "a scaled code": (with_marks(PLAIN, 16, 327.67, "{time},{mark},0.7,10"), []),
     "named": (with_marks(f"{PLAIN},Güte", 0, 1), ["--good-quality", "0"]),
     "of one input": (
         with_marks("Zeit;T [K];Status;P [bar];Status;DP [Pa];Status;Akku;Status", "gut", "gestört",
@@ -290,3 +305,75 @@ def test_imported_samples_have_the_checks_and_the_log_of_polled_ones(site, monke
     ]
     run("withdraw", site, "--entry", entry, "--reason", "wrong file")
     assert run_json("states", site, "--meter", METER) == []
+
+
+def tag_lines(*lines):
+    """Each is a time of 16 March and a dp, or that with a pressure and a temperature."""
+    return ["Tag,Time,Value"] + [
+        f"{tag},{time if len(time) > 8 else '2026-03-16 ' + time},{value}"
+        for time, *values in lines
+        for tag, value in zip(PLAIN.split(",")[1:], values, strict=False)
+    ]
+
+
+def test_a_change_between_heartbeats_is_a_step(site):
+    beats = [(time, 0, 0.7, 10) for time in times(25, 3600)]
+    lines = tag_lines(*beats[:3], ("09:10", 16), ("09:40", 0), *beats[3:])
+    assert imported(site, "samples", lines)["volume_m3"] == pytest.approx(AT_16_KPA / 2, rel=GIVEN)
+
+
+def test_any_tag_shows_that_the_clock_went_back(site):
+    lines = tag_lines(("2026-10-25 02:00", 16, 0.7, 10))
+    lines += [f"temperature_c,2026-10-25 03:{minute},10" for minute in (50, 10)]
+    lines += tag_lines(("2026-10-25 03:40", 0), ("2026-10-25 05:00", 0, 0.7, 10))[1:]
+    done = imported(site, "samples", lines, "--hold", "5h", "--repeated-hour", "in-order")
+    assert done["volume_m3"] == pytest.approx(AT_16_KPA * 160 / 60, rel=GIVEN)
+
+
+def test_no_value_holds_while_the_logging_is_off(site):
+    lines = tag_lines(("07:00", 16, 0.7, 10), ("07:50", 16, 0.7, 10), ("08:00", 16, 0.7, 10))
+    lines.insert(4, "$RT_OFF$,2026-03-16 07:10,0")
+    done = imported(site, "samples", lines, "--hold", "1h")
+    assert done["volume_m3"] == pytest.approx(AT_16_KPA / 3, rel=GIVEN)
+
+
+def test_exports_on_change_may_overlap(site):
+    changes = [("07:00:07", 16, 0.7, 10), ("07:20:11", 4), ("07:30:07", 4, 0.7, 10)]
+    changes += [("07:45:11", 16), ("08:00:07", 16, 0.7, 10)]
+    for part in (changes[:4], changes[1:]):
+        imported(site, "samples", tag_lines(*part), "--hold", "1h")
+    assert volume(site) == pytest.approx((25 * AT_4_KPA + 35 * AT_16_KPA) / 60, rel=GIVEN)
+
+
+def test_a_sheet_for_each_tag(site):
+    with pd.ExcelWriter(path := site.with_name("tags.xlsx")) as book:
+        for tag, value in zip(TAGS.values(), (16, 0.7, 10), strict=True):
+            pd.DataFrame({"Time": MINUTES, "Value": value}).to_excel(
+                book, sheet_name=tag, index=False
+            )
+    assert imported(site, "samples", path, *MAPPING)["volume_m3"] == pytest.approx(
+        AT_16_KPA, rel=GIVEN
+    )
+
+
+@pytest.mark.parametrize(
+    "second", ["time,dp_mbar,pressure_mpa,temperature_c", "time,pressure_mpa,dp_kpa,temperature_c"]
+)
+def test_joined_files_must_have_the_same_header(site, second):
+    rows = [f"{time},16,0.7,10" for time in MINUTES]
+    assert "line 32: this header has" in refused(
+        site, "samples", [PLAIN, *rows[:30], second, *rows[30:]]
+    )
+
+
+def test_one_inputs_good_code_shows_that_anothers_is_bad(site):
+    header = "time,dp_kpa,Quality,pressure_mpa,Quality,temperature_c,Quality"
+    lines = [header, *(f"{time},16,192,0.7,192,0,0" for time in MINUTES)]
+    assert "temperature is '(bad quality)'" in refused(site, "samples", lines)
+
+
+def test_a_files_own_unit_and_kind_go_before_the_site_files(tmp_path):
+    saved_options = {"columns": TAGS, "units": UNITS, "atmospheric_pressure": "100 kPa"}
+    site = case_site(tmp_path, {"m.imports": {"samples": saved_options}})
+    lines = ["time,PDT_201,PT_201,TT_201", ",mbar,bara,K", *(f"{t},160,7,283.15" for t in MINUTES)]
+    assert imported(site, "samples", lines)["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from support.imports import (
+from support.imports.cases import (
     AT_4_KPA,
     AT_16_KPA,
     GIVEN,
@@ -54,6 +54,19 @@ FILES = {
         ["Газовые сутки;Час;Давление, бар;Температура, °C;Перепад, мбар"]
         + [f"16.03.2026;{hour};7;10;160" for hour in range(1, 25)],
         {"16T07": DAY},
+    ),
+    "a format in the header, and a subtotal": (
+        ["Время;Перепад, кПа;Давление, МПа;Температура, °C;Время работы, чч:мм"]
+        + [f"{end};16;0,7;10;00:30" for end in ENDS] + ["За сутки;16;0,7;10;12:00"],
+        {"16T07": DAY / 2},
+    ),
+    "a date once a day": (
+        [f"Date,Hour,{MEANS}", "2026-03-16,23,16,0.7,10", ",24,16,0.7,10", "2026-03-17,1,4,0.7,10"],
+        {"16T07": 2 * AT_16_KPA + AT_4_KPA},
+    ),
+    "the device's own day": (
+        ["Contract Hour: 9", f"Date,{MEANS}", "2026-03-16,16,0.7,10", "2026-03-17,16,0.7,10"],
+        {"16T07": 22 * AT_16_KPA, "17T07": DAY, "18T07": 2 * AT_16_KPA},
     ),
     "hours from 0": (
         ["Datum;Stunde;T [°C];P [bar];DP [mbar]", *(f"16.03.2026;{h};10;7;160" for h in range(9))],
@@ -116,6 +129,17 @@ def test_a_clock_without_summer_time_must_be_named(site):
         assert done["volume_m3"] == pytest.approx(len(cells) * AT_16_KPA, rel=GIVEN)
 
 
+def test_daily_rows_at_midnight_are_dates_unless_they_are_said_to_be_stamps(site):
+    lines = [f"time,{MEANS}", *(f"2026-07-{day} 00:00:00,16,0.7,10" for day in (16, 17))]
+    for options, start in (
+        ([], "2026-07-16T07:00"),
+        (["--timezone", "+02:00"], "2026-07-16T08:00"),
+        (["--stamp", "end"], "2026-07-15T00:00"),
+    ):
+        done = imported(site, "records", lines, "--dry-run", *options)
+        assert done["meters"][0]["start"].startswith(start)
+
+
 def test_a_missing_record_is_a_gap_and_one_closed_early_is_short(site):
     stamps = ["08:00:02", "08:59:59", "09:20:00", "10:00:00", "12:00:00", "13:00:00"]
     imported(site, "records", [f"time,{MEANS}", *(f"2026-03-16 {t},16,0.7,10" for t in stamps)])
@@ -138,6 +162,7 @@ def with_volume(header, value, *above):
     ("file", "options", "expected"),
     [
         (with_volume("Об'єм, тис. м3", 3.5), [], 3500),
+        (with_volume("V [m3]", 3500, "Basistemperatur: 15 °C"), [], 3500 * 293.15 / 288.15),
         (with_volume("Volume (m3 at 15 °C)", 3500), [], 3500 * 293.15 / 288.15),
         (with_volume("Vn [Nm3]", 3300), ["--standard-conditions", "0degC"], 3300 * 293.15 / 273.15),
         (
@@ -156,6 +181,7 @@ def test_a_volume_is_converted_from_its_own_conditions(site, file, options, expe
     ("file", "words"),
     [
         (with_volume("Volume (Mcf)", 120), "--standard-conditions"),
+        (with_volume("volume_m3;Base Temp (degC)", "3500;15"), "--standard-conditions"),
         (with_volume("volume_m3", 3.5), "times what their means give"),
         (with_volume("volume_m3", 1_234_567), "running total"),
         (with_volume("volume_m3", -1), "line 2: the volume or the flow time is negative"),

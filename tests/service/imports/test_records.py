@@ -12,8 +12,17 @@ from hypothesis import strategies as st
 import gasledger
 from gasledger.storage.samples.means import minutes_of_records
 from gasledger.storage.samples.records import join, new_samples
-from support.command import run, run_json
-from support.imports import AT_4_KPA, AT_16_KPA, GIVEN, case_site, imported, refused, times, totals
+from support.command import refusal, run, run_json
+from support.imports.cases import (
+    AT_4_KPA,
+    AT_16_KPA,
+    GIVEN,
+    case_site,
+    imported,
+    refused,
+    times,
+    totals,
+)
 from support.sites import METER, assert_sound
 
 HEADER = "time,dp_kpa,pressure_mpa,temperature_c,flow_time_s,volume_m3"
@@ -201,3 +210,21 @@ def test_a_records_minutes_add_up_to_it(edges, share):
     assert (np.diff(minutes["time"]) > 0).all() and minutes["bridge"].max() <= 60_000
     assert minutes["bridge"].sum() == end[-1] - start[0]
     assert math.fsum(minutes["flow_ms"]) == flow_time.sum()
+
+
+def test_a_volume_without_means_is_the_estimate_and_an_impossible_one_is_not_used(site):
+    sound = "16,0.7,10,3600,3600"
+    imported(site, "records", records(sound, "16,0.7,,3600,1000", sound, "16,0.7,10,3600,99999"))
+    assert hourly(site, "estimated_volume_m3") == pytest.approx([0, 1000, 0, 0])
+    assert hourly(site)[-1] == pytest.approx(AT_16_KPA, rel=GIVEN)
+    edit(site, "--accept", "estimate")
+    assert hourly(site, "billable_volume_m3")[1] == pytest.approx(1000)
+    assert_sound(site)
+
+
+def test_conditions_that_the_import_converted_are_not_converted_again(site):
+    imported(
+        site, "records", records(*["16,0.7,10,3600,3400"] * 2), "--standard-conditions", "0degC"
+    )
+    setting = ("--setting", "site.standard_conditions.temperature=0degC", "--of-device")
+    assert "already" in refusal("edit", site, "--meter", METER, *THE_DAY, *setting, "--dry-run")

@@ -91,3 +91,17 @@ def test_records_leave_imported_time_alone_until_it_is_withdrawn(tmp_path):
 def test_a_meter_has_sources_or_records(tmp_path):
     with pytest.raises(InputError, match="has no 'source'"):
         archive_site(tmp_path, points_of("fc"))
+
+
+def test_late_stamps_add_no_volume_and_a_wild_volume_raises_an_alarm(tmp_path):
+    ledger = open_ledger(path := archive_site(tmp_path).path, "test")
+    ends = [MARCH + n * HOUR + late for n, late in ((1, 0), (2, 31_000), (3, 0), (4, 0), (5, 0))]
+    starts = [MARCH, ends[1] - HOUR, *ends[1:-1]]
+    for record in zip(starts, ends, (3900, 3900, 3900, 1e30, -9999), strict=True):
+        store_archive(ledger, [ArchiveRecord("m", "hour", *record, MEANS)])
+        book_archive(ledger, "m")
+    booked = volumes(ledger.store, MARCH)
+    assert sum(booked[:3]) == pytest.approx(3 * 3900)
+    assert booked[3:] == pytest.approx([CERTIFIED_FLOWS[0]] * 2, rel=CERTIFIED)
+    assert "records-doubtful" in [alarm["kind"] for alarm in run_json("alarms", path)]
+    assert_sound(path)

@@ -123,7 +123,7 @@ def test_an_upload_takes_one_stream_and_the_conditions_of_its_calorific_value(co
     console.post(
         "/api/analyses", file, meter="streams", where="Stream=2", standard_conditions="0degC"
     )
-    listed = run_json("analyses", console.site_path, "--meter", "streams", "--held")
+    listed = console.get("/api/analyses", meter="streams")
     # ISO 6976 gives methane 37.11 MJ/m³ at 20 °C.
     assert [(row["time"][:10], row["calorific_value_mj_m3"]) for row in listed] == [
         ("2026-01-06", pytest.approx(37.11, abs=0.02))

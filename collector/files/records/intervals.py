@@ -11,12 +11,7 @@ import numpy as np
 
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions, StampedAt
-from gasledger.collector.files.values.arrays import Integers
-from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader
-from gasledger.collector.files.values.zones import DAY, HOUR, find_zone
-from gasledger.config.errors import InputError, Message, Option
-
-from .record_columns import (
+from gasledger.collector.files.readings.record_columns import (
     RANGE,
     RANGE_AFTER_DATE,
     RANGE_OF_TIMES,
@@ -24,6 +19,10 @@ from .record_columns import (
     has_offset,
     is_bare_date,
 )
+from gasledger.collector.files.values.arrays import Integers
+from gasledger.collector.files.values.times import DATE_AND_CLOCK, TimeReader
+from gasledger.collector.files.values.zones import DAY, HOUR, find_zone
+from gasledger.config.errors import InputError, Message, Option
 
 LONGEST_RECORD = 25 * HOUR
 _MINUTE = 60_000
@@ -100,7 +99,7 @@ class RecordClock:
 
     def _placed(self, rows: list[_Row]) -> tuple[list[int], list[int], str]:
         side: StampedAt | None = self._options.stamp or self._columns.side
-        if all(row.is_a_date for row in rows):
+        if all(row.is_a_date for row in rows) or (side is None and self._are_dates(rows)):
             return self._gas_days(rows, side)
         if self._columns.form == "hour":
             numbers = {(row.first - (row.day or 0)) // HOUR for row in rows}
@@ -118,12 +117,24 @@ class RecordClock:
         stamp = Message(f"which {side}s at its time (", Option("stamp"), ")")
         return start, end, Message(f"Each row is a mean over {length}, ", stamp, f".{said}")
 
+    def _are_dates(self, rows: list[_Row]) -> bool:
+        """Programs write a date as its midnight, where no gas day begins."""
+        at_midnight = all(row.is_local and row.first % DAY == 0 and not row.last for row in rows)
+        is_daily = self._options.interval in (None, DAY / 1000) and (
+            len(rows) > 1 or self._options.interval
+        )
+        if not (at_midnight and is_daily and self._columns.form == "stamp"):
+            return False
+        return self._on_the_wall(self._day_start(rows[0].first)) != rows[0].first
+
     def _gas_days(self, rows: list[_Row], side: str | None) -> tuple[list[int], list[int], str]:
         back = DAY * (side == "end" and rows[0].last is None)
         start = [self._day_start(row.first - back) for row in rows]
         end = [self._day_start(max(row.last or 0, row.first - back + DAY)) for row in rows]
         edge = "ends" if back else "starts"
-        return start, end, f"Each row is a mean over the gas day that {edge} on its date."
+        hour = self._columns.day_starts_at
+        day = "gas day" if hour is None else f"day from {hour:02}:00, as a title says,"
+        return start, end, f"Each row is a mean over the {day} that {edge} on its date."
 
     def _numbered_hours(self, rows: list[_Row], side: str) -> tuple[list[int], list[int], str]:
         """On the day of a clock change the rows are counted, as systems number them variously."""
@@ -240,9 +251,15 @@ class RecordClock:
         return int(length)
 
     def _day_start(self, midnight: int) -> int:
-        if start_of := self._options.site.gas_day_start:
-            return start_of(date(1970, 1, 1) + timedelta(midnight // DAY))
-        return self._instants(midnight)[0]
+        site, hour = self._options.site, self._columns.day_starts_at
+        if hour is None and site.gas_day_start:
+            start = site.gas_day_start(date(1970, 1, 1) + timedelta(midnight // DAY))
+            local = datetime.fromtimestamp(start / 1000, find_zone(site.timezone))
+            fixed, shift = self._zone().utcoffset(None), local.dst() or timedelta()
+            # A device that ignores summer time begins its day by its own clock.
+            keeps_winter_time = fixed is not None and fixed + shift == local.utcoffset()
+            return start + keeps_winter_time * shift // timedelta(milliseconds=1)
+        return self._as_an_end(midnight + (hour or 0) * HOUR)[0]
 
     def _as_an_end(self, wall: int) -> list[int]:
         return sorted({*self._instants(wall), *(time + 1 for time in self._instants(wall - 1))})

@@ -1,6 +1,5 @@
 """Files of records: means over an interval, with a flow time and the flow computer's volume."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,36 +7,32 @@ from pathlib import Path
 
 import numpy as np
 
-from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions
+from gasledger.collector.files.readings.description import ReadingsFile
+from gasledger.collector.files.readings.inputs import InputValues
+from gasledger.collector.files.readings.layout import Wanted
+from gasledger.collector.files.readings.names import RECORD_COLUMNS, REQUIRED
+from gasledger.collector.files.readings.opening import open_tables
+from gasledger.collector.files.readings.record_columns import (
+    RECORD_TIME_NAMES,
+    RecordColumns,
+    date_in,
+    find_record_columns,
+)
+from gasledger.collector.files.readings.table import ReadingsTable, TrackRows
 from gasledger.collector.files.values.arrays import Floats, Integers
-from gasledger.collector.files.values.headers import keys, words
 from gasledger.collector.files.values.references import (
     StatedReference,
     given_reference,
-    stated_reference,
 )
 from gasledger.collector.files.values.times import DATE_AND_CLOCK
 from gasledger.config.errors import InputError, Option
 
-from .description import ReadingsFile
-from .inputs import InputValues
-from .layout import Wanted
-from .names import RECORD_COLUMNS, RECORD_FIGURES, REQUIRED
-from .record_columns import RECORD_TIME_NAMES, RecordColumns, date_in, find_record_columns
-from .record_signs import is_figure
-from .record_times import LONGEST_RECORD, RecordClock
-from .table import ReadingsTable, TrackRows, open_tables
+from .figures import refuse_unread_figures, volume_reference
+from .intervals import LONGEST_RECORD, RecordClock
 
 MOST_RECORDS = 2_000_000
 _WANTED = Wanted(RECORD_COLUMNS, find_record_columns, RECORD_TIME_NAMES, date_in)
-_CONDITIONS = re.compile(r"base|standard|reference|стандарт|норм|ст\.\s?у|bezug|norm", re.I)
-# Units that belong to other standard conditions than a site may have, in K.
-_CUSTOMARY = {
-    273.15: keys("nm3 нм3 vn normvolumen"),
-    288.15: keys("sm3 ksm3 1000sm3"),
-    273.15 + 140 / 9: keys("ft3 cf scf mcf mscf mmcf mmscf"),
-}
 _SLACK_OF_FLOW_TIME = 0.02  # for rounding, and for a clock that is set now and then
 
 
@@ -60,6 +55,7 @@ class _Gathered:
 
     table: ReadingsTable
     columns: RecordColumns
+    last_date: str = ""
     places: dict[tuple[tuple[str, ...], int], int] = field(default_factory=dict)
     lines: list[int] = field(default_factory=list)
     seen: Counter[object] = field(default_factory=Counter)
@@ -74,7 +70,7 @@ class RecordsFile(ReadingsFile):
         )
         self._rows_are: dict[str, None] = {}
         for table in self._tables:
-            _refuse_unread_figures(table)
+            refuse_unread_figures(table)
 
     def __iter__(self) -> Iterator[RecordBlock]:
         gathered: dict[str | None, _Gathered] = {}
@@ -91,33 +87,12 @@ class RecordsFile(ReadingsFile):
     def description(self) -> list[str]:
         return [*super().description(), *self._rows_are]
 
-    def volume_reference(self, usual_temperature: float) -> StatedReference:
+    def volume_reference(self, usual_temperature: float | None) -> StatedReference:
         """What the user or the file says. Where its unit hints at other conditions, one must."""
         if self._options.standard_conditions:
             return given_reference(self._options.standard_conditions)
-        stated = set()
-        for table in (table for table in self._tables if "volume" in table.inputs):
-            column = table.inputs["volume"]
-            above = [" ".join(row.cells) for row in table.header.above]
-            said = stated_reference(column.title)
-            if not any(said):
-                said = stated_reference("; ".join(filter(_CONDITIONS.search, above)))
-            units = (
-                self._options.units.get("volume"),
-                table.header.cell_units.get(column.found.index),
-            )
-            parts = set(words(" ".join(filter(None, (column.title, *units)))))
-            hinted = [t for t, names in _CUSTOMARY.items() if parts & names]
-            if hinted and not said.temperature and abs(hinted[0] - usual_temperature) > 0.01:
-                raise InputError(
-                    f"{table.source.name}: a volume like {quoted(column.title)} is usually at "
-                    f"{hinted[0] - 273.15:.4g} degC, and the site's are at "
-                    f"{usual_temperature - 273.15:.4g} degC; give the file's with ",
-                    Option("standard_conditions", "'60degF, 14.73psi'"),
-                    " or the like",
-                )
-            stated.add(said._replace(combustion_temperature=None))
-        if len(stated) > 1:
+        tables = [table for table in self._tables if "volume" in table.inputs]
+        if len(stated := {volume_reference(table, usual_temperature) for table in tables}) > 1:
             raise InputError(f"{self.name}: the files' standard conditions differ")
         return next(iter(stated), StatedReference())
 
@@ -144,7 +119,8 @@ class RecordsFile(ReadingsFile):
             ((volume < 0) | (flow_time < 0), "the volume or the flow time is negative"),
             (
                 flow_time > length * (1 + _SLACK_OF_FLOW_TIME),
-                "the flow time is longer than the record; check its unit, and the interval",
+                "the flow time is longer than the record; check its unit, the interval, and "
+                "whether the device keeps summer time",
             ),
         ):
             if wrong.any():
@@ -172,9 +148,12 @@ def _gather(gathered: dict[str | None, _Gathered], table: ReadingsTable, rows: T
     before, kept, places = len(own.lines), [], []
     for row, (line, written) in enumerate(zip(rows.block.lines.tolist(), texts, strict=True)):
         cells = tuple(map(str.strip, written))
+        if columns.has_date and not cells[0] and all(cells[1:]):  # a report gives a date once
+            cells = (own.last_date, *cells[1:])
         is_odd = not all(cell[:1].isdigit() for cell in cells)
         if is_odd and table.is_no_row(rows.track, DATE_AND_CLOCK.join(cells)):
             continue
+        own.last_date = cells[0]
         turn = own.seen[cells, *rows.track.inputs]  # the autumn's repeated hour comes twice
         own.seen[cells, *rows.track.inputs] += 1
         if (place := own.places.setdefault((cells, turn), len(own.lines))) == len(own.lines):
@@ -214,16 +193,3 @@ def _in_order(
             Option("where", "HEADER=VALUE"),
         )
     return np.asarray(rows)
-
-
-def _refuse_unread_figures(table: ReadingsTable) -> None:
-    for name in RECORD_FIGURES.keys() - table.inputs.keys():
-        for title in table.layout.unused_titles(table.options):
-            if is_figure(title, name):
-                raise InputError(
-                    f"{table.source.name}: {quoted(title)} may be the {name.replace('_', ' ')}; "
-                    "if so, give ",
-                    Option("column", f"{name}=HEADER"),
-                    ", and if not, ",
-                    Option("ignore_column", "HEADER"),
-                )

@@ -1,5 +1,6 @@
 """Which component a header names, and what it says about the amounts."""
 
+import re
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -19,7 +20,10 @@ _BASES: dict[Basis, frozenset[str]] = {
     ),
     "mass": keys(
         "mass wt weight w kg g mg ppmw ppmm мас масс масова массовая масові массовые ваг вес мг г "
-        "wtpct masspct массовых масових masse massen massenanteil gew massenkonzentration"
+        "wtpct masspct массовых масових masse massen massenanteil gew massenkonzentration wgt "
+        "massenanteile massenprozent masseanteil gewicht gewichts gewichtsprozent gewichtsanteil "
+        "massique масовий массовый масової массовой маса масса масою массе вагова вагові весовая "
+        "весовые"
     ),
     "volume": keys(
         "vol volume v об обємна объемная обємні объемные ємна ємні объемн обьемная volpct volumen "
@@ -29,7 +33,7 @@ _BASES: dict[Basis, frozenset[str]] = {
 _SCALES = {
     1e-2: keys(
         "% pct percent percentage molpct molpercent wtpct masspct відсотки проценты volpct "
-        "prozent molprozent volumenprozent"
+        "prozent molprozent volumenprozent massenprozent gewichtsprozent"
     ),
     1e-6: keys("ppm ppmv ppmw ppmm μmol umol"),
     1e-9: keys("ppb"),
@@ -46,6 +50,11 @@ _NEGATIONS = keys("un non not не nicht")
 _TOTAL_WORDS = keys("total sum сума сумма summe gesamt")
 _VALUES = keys("value result значення значение результат wert messwert ergebnis")
 _UNIT_WORDS = _FILLERS.union(_SHARES, *_BASES.values(), *_SCALES.values())
+# These say "by mass" with letters that mean nothing, or something else, on their own.
+_MASS_RATIO = re.compile(r"(?<![\w/])([mмpw])\s?/\s?\1(?![\w/])", re.IGNORECASE)
+_MASS_PERCENT = re.compile(
+    r"\b(?:ma\.?\s?-?|m\.?-|m\.)\s?%|\b[gг]\s?/\s?100\s?[gг]\b", re.IGNORECASE
+)
 
 
 class Amount(NamedTuple):
@@ -66,9 +75,13 @@ class Component(NamedTuple):
     is_named: bool = True  # False if only its unit or its place marks it as a component
 
 
+def _unit_words(text: str) -> list[str]:
+    return words(_MASS_RATIO.sub(" mass ", _MASS_PERCENT.sub(" mass % ", text[:200])))
+
+
 def amount_in(text: str) -> Amount:
     """What a header's unit says. "Fraction" sets no scale: "mole fraction, %" is usual."""
-    rest, normalised = _without_stage(words(text))
+    rest, normalised = _without_stage(_unit_words(text))
     parts = set(rest)
     scale = next((scale for scale, names in _SCALES.items() if parts & names), None)
     bases = [basis for basis, names in _BASES.items() if parts & names]
@@ -99,17 +112,18 @@ def preference(amount: Amount) -> tuple[int, int]:
 
 def amount_in_tag(title: str) -> Amount:
     """A single letter in a tag is not a unit."""
-    return amount_in(" ".join(part for part in words(title) if len(part) > 1 or part == "%"))
+    return amount_in(" ".join(part for part in _unit_words(title) if len(part) > 1 or part == "%"))
 
 
 def stated_basis(text: str) -> Basis | None:
     """What a title says. "Mass %" and "by weight" count; "molar mass" and "mass flow" do not."""
-    parts = words(text)
+    parts = _unit_words(text)
     measures = _SHARES | _SCALES[1e-2] | keys("basis composition by склад состав")
     for n, part in enumerate(parts):
         beside = {*parts[max(n - 1, 0) : n + 2]}
         is_measure = beside & measures if len(part) > 1 else "%" in beside
         basis = amount_in(part).basis
+        is_measure = is_measure or part in _SCALES[1e-2]
         if basis in ("mass", "volume") and (is_measure or (len(parts) == 1 and len(part) > 1)):
             return basis
     return None
@@ -117,7 +131,7 @@ def stated_basis(text: str) -> Basis | None:
 
 @lru_cache(maxsize=4096)
 def find_component(title: str) -> Component | None:
-    parts, normalised = _without_stage(words(title))
+    parts, normalised = _without_stage(_unit_words(title))
     if not any(part[0].isalpha() or len(part) > 5 for part in parts):
         return None
     # The name may have a unit on either side, and its formula beside it.
@@ -160,4 +174,5 @@ def _common(first: str, second: str) -> str:
 
 
 def is_amount_heading(text: str) -> bool:
-    return all(part in _UNIT_WORDS or part in _VALUES for part in _without_stage(words(text))[0])
+    parts = _without_stage(_unit_words(text))[0]
+    return all(part in _UNIT_WORDS or part in _VALUES for part in parts)

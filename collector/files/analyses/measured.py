@@ -11,15 +11,17 @@ from gasledger.collector.files.values.headers import header_unit, key, keys, wor
 from gasledger.config.errors import InputError, Message, Option, suggestion
 from gasledger.config.units import UNITS, Dimension, Unit
 
+from .qualifiers import is_unbilled_kind
+
 CALORIFIC_VALUE, DENSITY, RELATIVE_DENSITY = "calorific_value", "density", "relative_density"
 _DIMENSIONS: dict[str, Dimension] = {CALORIFIC_VALUE: "calorific value", DENSITY: "density"}
 
 _GROSS_NAMES = keys("gcv hhv ghv hs ho hsn hon pcs brennwert grosscv втз")
 _HEAT = keys("calorific heating cv heat теплота теплотворна теплотворная калорійність калорийность")
-_GROSS = keys("gross superior higher upper вища высшая")
+_GROSS = keys("gross superior higher upper brutto вища высшая")
 _NOT_BILLED = keys(
-    "net lower inferior нижча низшая wobbe воббе wobbeindex wet sat saturated ideal uncertainty "
-    "невизначеність неопределенность похибка погрешность min max limit"
+    "wobbe воббе wobbeindex uncertainty невизначеність неопределенность похибка погрешность min "
+    "max limit ncv lhv heizwert"
 )
 _DENSITY = keys("density rho ρ густина щільність плотность dichte normdichte")
 _RELATIVE = keys("relative rel відносна относительная отн відн")
@@ -36,8 +38,8 @@ class MeasuredColumn(NamedTuple):
 
 
 def quantity_in(title: str) -> str | None:
-    parts = set(words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", title)))
-    if parts & _NOT_BILLED:
+    parts = set(words(spaced := re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", title)))
+    if parts & _NOT_BILLED or is_unbilled_kind(spaced):
         return None
     is_plain = key(title).startswith(key(CALORIFIC_VALUE))
     if parts & _GROSS_NAMES or (parts & _HEAT and parts & _GROSS) or is_plain:
@@ -121,7 +123,7 @@ def _with_unit(
 def _unused_heat(titles: Iterable[str]) -> list[str]:
     for title in titles:
         parts = set(words(title))
-        if parts & (_HEAT | _GROSS_NAMES) and not parts & _NOT_BILLED:
+        if parts & (_HEAT | _GROSS_NAMES) and not (parts & _NOT_BILLED or is_unbilled_kind(title)):
             return [
                 Message(
                     f"{quoted(title)} is not used, as it is not clearly a gross value by volume "

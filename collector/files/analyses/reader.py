@@ -1,5 +1,6 @@
 """Files of gas analyses."""
 
+import re
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
@@ -9,9 +10,10 @@ from gasledger.collector.files.cells.source import NoTableError, TableSource, co
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.columns import check_names
 from gasledger.collector.files.tables.time_columns import TIME_NAMES
-from gasledger.config.errors import InputError, Option
+from gasledger.config.errors import InputError, Message, Option
 
 from .amounts import AmountColumns, find_amount_columns
+from .conditions import stating_columns
 from .layouts.finding import find_layout
 from .measured import CALORIFIC_VALUE, DENSITY, RELATIVE_DENSITY
 from .records import Layout
@@ -42,15 +44,16 @@ def read_analyses(path: Path | str, options: ReadOptions, need_time: bool = True
     source, (layout, columns) = find_table(Path(path), options, recognise)
     options = layout.remaining or options
     records, used = choose_records(source, layout, options, columns.indexes, need_time)
-    layout.header.note_ignored(used)
     layout = replace(layout, records=records)
+    stating = stating_columns(layout, columns) if columns.measured else []
+    layout.header.note_ignored([*used, *stating])
 
     reader = ShareReader(source, layout, columns, options)
     analyses = [row for record in records if (row := reader.read(record, record.time))]
     if not analyses:
         raise InputError(
             f"{reader.left_out[0]}, and the file has no complete analysis; correct the cell, or "
-            "drop a column that was not measured with ",
+            "drop a column that was not measured, or that marks rows wrongly, with ",
             Option("ignore_column"),
         )
     reader.refuse_missed_component(layout, analyses)
@@ -101,10 +104,13 @@ def _without_repeats(
                 analysis, time=previous.time, where=previous.where
             )
             if simultaneous and not same:
+                is_column = re.search(r", column \d+$", analysis.where)
                 raise InputError(
                     f"{previous.where} and {analysis.where} give different analyses for one "
-                    "time; remove one, correct its time, or choose with ",
-                    Option("where", "HEADER=VALUE"),
+                    "time; remove one, correct its time, or ",
+                    Message("drop one with ", Option("ignore_column", "HEADER"))
+                    if is_column
+                    else Message("choose with ", Option("where", "HEADER=VALUE")),
                 )
             if not same:
                 kept.append(analysis)

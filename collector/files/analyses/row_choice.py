@@ -20,16 +20,13 @@ from gasledger.collector.files.values.quality import (
 )
 from gasledger.config.errors import InputError
 
-from .dates import AnalysisClock, Dating, find_dating
+from .dating.dates import Dating, find_dating
+from .dating.moments import AnalysisClock
 from .records import Layout, Record
+from .run_marks import with_marks
 
 _STREAM_TAG = re.compile(r"(?<!up)(?<!down)stream(?:no|nr|num|number|id)?(?:pv|value)?$")
 _STREAM_TITLES = keys("type sample_type gas_type channel тип тип_пробы тип_проби канал typ kanal")
-_CALIBRATION = re.compile(
-    r"[\d\W]*(?:cal|calib\w*|validation|kalibr\w*|prüfgas|кал[іи]бр\w*|пов[іе]р(?:к|очн)\w+|пгс)"
-    r"(?:\W*(?:gas|run|газ|суміш|смесь))?\W*",
-    re.IGNORECASE,
-)
 
 
 class Chosen(NamedTuple):
@@ -51,7 +48,7 @@ def choose_records(
     try:
         if layout.remaining is None:
             dating = find_dating(source, header, options, records, taken)
-            taken.update(dating.columns.indexes)
+            taken.update(dating.indexes)
     except InputError:
         if need_time:
             raise
@@ -59,6 +56,10 @@ def choose_records(
     selecting = {header.index(title) for title in (*options.where, options.meter_column) if title}
     free = [n for n in free if n not in selecting]
     qualities = _quality_columns(header, free, taken)
+    records, marking = with_marks(
+        header, records, [n for n in free if n not in qualities], taken, options
+    )
+    taken |= marking
     first_rows = [record.line for record in records[:HEAD_ROWS]]
     selection = RowSelection(
         source, _with_streams(header), options, {*taken, *qualities}, first_rows
@@ -75,8 +76,10 @@ def choose_records(
     times = _times(layout, dating, options, list(series.values()), need_time)
     chosen = []
     for (owner, own), moments in zip(series.items(), times, strict=True):
-        order = [n if time is None else time for n, time in enumerate(moments)]
-        selection.watch(columns(own), np.array(order, np.int64), owner)
+        # A calibration is no second stream.
+        if sound := [n for n, record in enumerate(own) if not record.fault]:
+            order = np.array([moments[n] or n for n in sound], np.int64)
+            selection.watch(columns([own[n] for n in sound]), order, owner)
         chosen += [
             Record(r.line, r.where, r.amount, time, owner[0], r.fault)
             for r, time in zip(own, moments, strict=True)
@@ -88,8 +91,6 @@ def choose_records(
     )
     for n in qualities:
         chosen = _judged(source, layout, options, n, chosen)
-    for n in free:
-        chosen = _without_calibration(header, n, chosen)
     return Chosen(chosen, {*taken, *qualities, *selection.columns})
 
 
@@ -143,19 +144,4 @@ def _judged(
     return [
         record if verdicts[text] == "good" else replace(record, fault=f"{title} is {quoted(text)}")
         for record, text in zip(records, texts, strict=True)
-    ]
-
-
-def _without_calibration(header: Header, index: int, records: list[Record]) -> list[Record]:
-    """A calibration is too rare for its column to be seen as telling the rows apart."""
-    texts = {record.line.cell(index) for record in records}
-    marks = {text for text in texts if len(text) < 40 and _CALIBRATION.fullmatch(text)}
-    if not marks:
-        return records
-    title = quoted(header.titles[index])
-    return [
-        replace(record, fault=f"{title} is {quoted(text)}")
-        if (text := record.line.cell(index)) in marks
-        else record
-        for record in records
     ]

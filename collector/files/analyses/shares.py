@@ -21,7 +21,7 @@ from gasledger.config.errors import InputError, Option
 
 from .amounts import AmountColumns
 from .basis import VolumeShares
-from .conditions import Conditions, conditions_of
+from .conditions import Conditions, conditions_of, stating_columns
 from .measured import CALORIFIC_VALUE, DENSITY, RELATIVE_DENSITY
 from .records import Layout, Record
 from .spellings import UNKNOWN
@@ -70,7 +70,8 @@ class ShareReader:
         sound = [record for record in layout.records if not record.fault]
         self.scale = self._common_scale(sound, options)
         self._volume = VolumeShares(source, layout, columns, options)
-        self.conditions = {n: conditions_of(n, layout, columns, options) for n in columns.measured}
+        self._layout, self._stating = layout, stating_columns(layout, columns)
+        self._conditions: dict[tuple[str, ...], dict[str, Conditions]] = {}
         self._reference = conditions_of(None, layout, columns, options).stated.over(
             ReferenceConditions()
         )
@@ -115,9 +116,18 @@ class ShareReader:
         }
         measured = (self._measured(record, n) for n in (CALORIFIC_VALUE, DENSITY, RELATIVE_DENSITY))
         gross, density, relative = measured
+        conditions = self._conditions_of(record)
         return AnalysisRow(
-            time, fractions, record.where, gross, density, relative, self.conditions, record.meter
+            time, fractions, record.where, gross, density, relative, conditions, record.meter
         )
+
+    def _conditions_of(self, record: Record) -> dict[str, Conditions]:
+        if (said := tuple(map(record.line.cell, self._stating))) not in self._conditions:
+            self._conditions[said] = {
+                name: conditions_of(name, self._layout, self._columns, self._options, record)
+                for name in self._columns.measured
+            }
+        return self._conditions[said]
 
     def _cells(self, record: Record) -> _Cells:
         cells = _Cells()
@@ -212,7 +222,7 @@ class ShareReader:
             raise InputError(f"{record.where}, {quoted(self._titles[index])}: ", error) from None
 
     def _measured(self, record: Record, name: str) -> float | None:
-        if name not in self.conditions:
+        if name not in self._columns.measured:
             return None
         found = self._columns.measured[name]
         value = float(found.unit.to_si(self._number(record, found.index)))

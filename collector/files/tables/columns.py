@@ -22,6 +22,8 @@ from gasledger.collector.files.values.times import is_date
 from gasledger.config.errors import InputError, Message, Option, suggestion
 from gasledger.config.units import UNITS, Dimension, Unit
 
+from .tiers import is_upper_tier, over_lower_tier, under_upper_tier
+
 _TOTALS = keys(
     "total totals grand_total sum average avg mean разом всього усього сума середнє итого всего "
     "сумма среднее"
@@ -100,14 +102,18 @@ class Header:
 
 
 def header_at(rows: list[Line], position: int) -> Header:
+    """With the rows above and below it, where they are further tiers of the same header."""
     line, *below = rows[position : position + 3]
     header = Header(line, list(line.cells), line.number, rows[:position])
-    if [has_values(row) for row in below] == [False, True]:
+    has_lower = [has_values(row) for row in below] == [False, True]
+    upper = rows[position - 1] if position and below else None
+    if upper and not has_values(upper) and is_upper_tier(upper, line, below[has_lower]):
+        header.titles, header.above[-1] = under_upper_tier(upper, line)
+        header.names = list(upper.cells)
+    if has_lower:
         header.last_line = below[0].number
-        for n, title in enumerate(line.cells):
-            unit = words(below[0].cell(n))
-            if title and unit and words(title)[-len(unit) :] != unit:
-                header.titles[n] = f"{title} ({below[0].cell(n)})"
+        header.titles = over_lower_tier(header.titles, below[0])
+        header.names = header.names or list(below[0].cells)
     return header
 
 

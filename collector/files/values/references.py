@@ -14,12 +14,35 @@ _NUMBER = r"(?<![\w.,])(\d+(?:[.,]\d+)?)"
 _DEGREES = r"\s?(?:°|º|deg\.?|град\.?)?\s?"
 _TEMPERATURE = re.compile(rf"{_NUMBER}{_DEGREES}([cсfkк])(?![\w+])")
 _PAIR = re.compile(rf"(?<![\w.,/])(0|15|20|25)(?:{_DEGREES}[cс])?\s?/\s?(0|15|20)(?![\d/]|[.,]\d)")
-_PRESSURE = re.compile(rf"{_NUMBER}\s?(kpa|кпа|mbar|hpa|bar|psi|mpa|мпа|mmhg)a?\b")
+_PRESSURE = re.compile(rf"{_NUMBER}\s?(kpa|кпа|mbar|hpa|bar|psi|mpa|мпа|mmhg|pa)a?\b")
 _PRESSURE_UNITS = {name.casefold(): unit for name, unit in UNITS["pressure"].items()}
 _PRESSURE_UNITS |= {"кпа": _PRESSURE_UNITS["kpa"], "мпа": _PRESSURE_UNITS["mpa"]}
 _COMBUSTION = re.compile("comb|згор|сгор|verbrenn")
 _TEMPERATURES = (273.15, 288.15, 273.15 + 140 / 9, 293.15, 298.15)
 _ONLY_FOR_COMBUSTION = _TEMPERATURES[-1]
+_BASE = r"(?:base|ref\.?|reference|standard|std\.?|metering|combustion|стандартн\w+|базов\w+)"
+_BASE_NAMES = {
+    "pressure": rf"press\w*\.? base|{_BASE} (?:press|тиск|давлен)\w*|(?:bezugs|referenz|norm)druck"
+    r"|\bp ?base",
+    "temperature": rf"temp\w*\.? base|{_BASE} (?:temp|температур)\w*|\bt ?base"
+    r"|(?:bezugs|referenz|norm|verbrennungs)temperatur",
+}
+_BARE_BASES = {
+    quantity: re.compile(
+        rf"({names})[\s.,:=(\[]*(?:([cсf])\b[\s,:=)\]]*)?(\d+(?:[.,]\d+)?)"
+        rf"(?=\s*$|[;)]|[,.]\s|\s+(?:and|temp|press|{_BASE}))"
+    )
+    for quantity, names in _BASE_NAMES.items()
+}
+# Standard conditions lie so close together that a number's size shows its unit. A plain 1 could
+# be a bar, an atmosphere or a kgf/cm², and is not among them.
+_UNITS_BY_SIZE = {
+    "pressure": (
+        (0.099, 0.104, "mpa"), (1.013, 1.014, "bar"), (14.2, 15.3, "psi"), (99, 104, "kpa"),
+        (750, 770, "mmhg"), (990, 1040, "mbar"), (99e3, 104e3, "pa"),
+    ),
+    "temperature": ((0, 25, "°c"), (32, 77, "°f"), (273, 299, "k")),
+}  # fmt: skip
 
 
 class StatedReference(NamedTuple):
@@ -70,6 +93,22 @@ def given_reference(text: str) -> StatedReference:
             "temperature is 0, 15 or 20 degC or 60 degF, and the pressure 90 to 110 kPa",
         )
     return stated
+
+
+def with_base_units(text: str) -> tuple[str, set[str]]:
+    """Adds the unit in "pressure base 14.73". Also gives the quantities that remain unread."""
+    unread = set()
+    for quantity, pattern in _BARE_BASES.items():
+        for match in reversed(list(pattern.finditer(text))):
+            name, letter, number = match.groups()
+            sizes = _UNITS_BY_SIZE[quantity]
+            units = [unit for low, high, unit in sizes if low <= _value(number) <= high]
+            whole = f"{name} {number} {f'°{letter}' if letter else ''.join(units)}"
+            if any(stated_reference(whole)):
+                text = text[: match.start()] + whole + text[match.end() :]
+            else:
+                unread.add(quantity)
+    return text, unread
 
 
 def _value(number: str) -> float:

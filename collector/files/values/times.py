@@ -21,6 +21,13 @@ _MONTH_NAMES = (
     "oct жов окт okt", "nov лис ноя", "dec гру дек dez",
 )  # fmt: skip
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_WHOLE_MONTH_NAME = re.compile(
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|märz|april|apr|ma[yi]|ju[nl][eiy]?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?|лют(?:ий|ого)|ма[йя]"
+    r"|(?:січ|берез|квіт|трав|черв|лип|серп|верес|жовт|груд)(?:ень|ня)|(?:листопад|март|август)а?"
+    r"|(?:январ|феврал|апрел|июн|июл|сентябр|октябр|ноябр|декабр)[ья])",
+    re.IGNORECASE,
+)
 
 _NAME = r"(?P<name>[a-zäа-яі]{3,9})\.?"
 _ZONE = (
@@ -75,6 +82,11 @@ def match_time(text: str) -> re.Match[str] | None:
 def is_date(text: str) -> bool:
     """Whether the text can be nothing but a date, unlike a bare number."""
     return match_time(text) is not None and not re.fullmatch(r"\d+[.,]?\d*", text)
+
+
+def month_named(word: str) -> int | None:
+    """Of a word on its own, where "Marketing" must not pass for March."""
+    return _MONTHS[word[:3].casefold()] if _WHOLE_MONTH_NAME.fullmatch(word) else None
 
 
 def needs_order(match: re.Match[str]) -> bool:

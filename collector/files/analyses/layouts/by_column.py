@@ -9,11 +9,12 @@ from gasledger.collector.files.analyses.components import (
     find_component,
     is_amount_heading,
 )
-from gasledger.collector.files.analyses.date_labels import (
+from gasledger.collector.files.analyses.dating.date_labels import (
     is_moment,
     labelled_dates,
     role_of,
     speaks_of_time,
+    with_owned_times,
 )
 from gasledger.collector.files.analyses.measured import is_property
 from gasledger.collector.files.analyses.records import Layout, Record, remarks_in
@@ -27,6 +28,7 @@ from gasledger.collector.files.values.times import is_date
 from gasledger.config.errors import InputError
 
 from .headings import amount_columns
+from .properties import PropertyBlock
 
 _Field = tuple[str, str, list[str]]  # its label, that with its unit, and a cell for each analysis
 _VALUE_AND_UNIT = re.compile(r"(?:(\D.*?)\s*[:=]\s*)?(\d[\d.,]*)\s*([^\d\s.,].*)?")
@@ -62,7 +64,9 @@ def by_column(
 
     fields = [listed_field(row) for row in body]
     for part in (above, below):
-        for row, under in zip(part, [*part[1:], None], strict=False):
+        block = PropertyBlock(source, options, heading, column, chosen)
+        lines = block.spelled_out(with_owned_times(part)) if chosen else part
+        for row, under in zip(lines, [*lines[1:], None], strict=False):
             heads = part is above and under is None
             if row is heading and len(valued) > 1 and not any(map(is_moment, row.cells)):
                 fields += _headings(row, column, chosen)

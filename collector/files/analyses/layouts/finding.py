@@ -3,19 +3,26 @@
 from collections import Counter
 from dataclasses import replace
 
-from gasledger.collector.files.analyses.components import find_component, is_amount_heading
-from gasledger.collector.files.analyses.date_labels import labelled_dates, role_of
+from gasledger.collector.files.analyses.components import find_component
+from gasledger.collector.files.analyses.dating.date_labels import (
+    labelled_dates,
+    role_of,
+    with_owned_times,
+)
+from gasledger.collector.files.analyses.dating.month_days import with_whole_dates
 from gasledger.collector.files.analyses.records import Layout, Record, remarks_in
 from gasledger.collector.files.analyses.spellings import COMPONENTS
-from gasledger.collector.files.cells.source import Line, TableSource
+from gasledger.collector.files.cells.source import Line, NoTableError, TableSource
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.columns import Header, best_header, is_summary
 from gasledger.collector.files.tables.time_columns import time_kind
 from gasledger.collector.files.values.headers import key
 from gasledger.collector.files.values.numbers import is_number
 from gasledger.collector.files.values.times import is_date, match_time
+from gasledger.config.errors import InputError
 
 from .by_column import by_column
+from .groups import with_groups
 from .long_form import long_form
 
 
@@ -38,7 +45,7 @@ def find_layout(source: TableSource, options: ReadOptions) -> Layout:
         if _has_own_time(rows, start):
             return long_form(source, options, rows, column, start)
         return by_column(source, options, rows, column, start, is_name)
-    return _by_row(source, rows, _with_groups(header))
+    return _by_row(source, rows, with_groups(header))
 
 
 def _is_name(cell: str) -> bool:
@@ -59,20 +66,6 @@ def _has_own_time(rows: list[Line], start: int) -> bool:
     )
 
 
-def _with_groups(header: Header) -> Header:
-    """A row above may head whole groups of columns, such as "Normalised" or "mass %"."""
-    groups = header.above[-1].cells if header.above else []
-    marked = [n for n, cell in enumerate(groups) if key(cell) and is_amount_heading(cell)]
-    if len(marked) < 2:
-        return header
-    titles, group = [], ""
-    for n, title in enumerate(header.titles):
-        if n < len(groups) and groups[n]:
-            group = groups[n] if n in marked else ""
-        titles.append(f"{title} ({group})" if group and _is_name(title) else title)
-    return replace(header, titles=titles, above=header.above[:-1])
-
-
 def _by_row(source: TableSource, rows: list[Line], header: Header) -> Layout:
     records, others = [], list(header.above)
     labels = [0, *(n for n, title in enumerate(header.titles) if time_kind(title))]
@@ -84,11 +77,22 @@ def _by_row(source: TableSource, rows: list[Line], header: Header) -> Layout:
         elif not any(row.cells[1:]) and not row.cells[0][:1].isdigit():
             others.append(row)
         else:
-            source.check_width(row, header.line)
+            _check_width(source, row, header.line)
             records.append(Record(row, source.where(row.number)))
+    records, understood = with_whole_dates(header, records, others)
     if len(records) == 1:
-        header, records = _with_dates(header, records[0], others)
-    return Layout(header, records, remarks_in(source, others))
+        header, records = _with_dates(header, records[0], with_owned_times(others))
+    return Layout(header, records, remarks_in(source, others), understood=understood)
+
+
+def _check_width(source: TableSource, row: Line, header: Line) -> None:
+    try:
+        source.check_width(row, header)
+    except InputError as error:
+        if len(header.cells) > 1:
+            raise
+        # Under a wrong separator the whole header is one cell; the right one's error says more.
+        raise NoTableError(error) from None
 
 
 def _with_dates(header: Header, record: Record, others: list[Line]) -> tuple[Header, list[Record]]:

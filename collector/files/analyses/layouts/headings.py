@@ -7,7 +7,7 @@ from gasledger.collector.files.values.headers import keys, words
 _NOT_A_RESULT = tuple(
     keys(
         "uncert error toler deviat limit spec min max похиб погреш невизнач неопредел норма "
-        "нормов нормир unsicher grenz abweich"
+        "нормов нормир unsicher grenz abweich previous prior typical поперед предыд vorher"
     )
 )
 
@@ -29,5 +29,8 @@ def _holds_amounts(text: str) -> bool:
     if is_amount_heading(text):
         return bool(words(text))
     amount = amount_in(text)
-    is_other = "±" in text or any(p == "u" or p.startswith(_NOT_A_RESULT) for p in words(text))
-    return bool(amount.basis and amount.scale) and not is_other
+    return bool(amount.basis and amount.scale) and not is_no_result(text)
+
+
+def is_no_result(heading: str) -> bool:
+    return "±" in heading or any(p == "u" or p.startswith(_NOT_A_RESULT) for p in words(heading))

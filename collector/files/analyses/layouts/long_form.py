@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gasledger.collector.files.analyses.amounts import AmountColumns, find_amount_columns
 from gasledger.collector.files.analyses.components import amount_in, find_component
-from gasledger.collector.files.analyses.date_labels import speaks_of_time
+from gasledger.collector.files.analyses.dating.date_labels import speaks_of_time
 from gasledger.collector.files.analyses.records import Layout, Record, remarks_in
 from gasledger.collector.files.analyses.row_choice import choose_records
 from gasledger.collector.files.cells.source import (

@@ -179,7 +179,7 @@ def test_a_file_name_or_an_ignored_column_does_not_hide_the_volume_shares():
 CONDITIONS = {
     "normal m3": (one("C1;GCV (kWh/Nm3)", "100;11"), 39.6, (0, None)),
     "in the header": (one("C1;Brennwert Hs 25/0 °C kWh/m³", "100;11"), 39.6, (0, 25)),
-    "scf": (one("C1;HHV Btu/scf", "100;1000"), 37.2589, (15.56, None)),
+    "scf": (one("C1;HHV Btu/scf", "100;1000"), 37.2589, (15.56, 15.56)),
     "in a column": (one("C1;GCV MJ/m3;Reference temperature, °C", "100;38;15"), 38, (15, None)),
     "in a footer": (
         one("C1;Теплота згоряння вища, ккал/м³", "100;9000") + "Стандартні умови: 0 °С\n",

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal
 
 from gasledger.collector.files.cells.source import Line
@@ -109,6 +110,21 @@ def labelled_dates(row: Line, below: Line | None = None) -> list[tuple[str, str]
         ):
             found.append((cell, below.cell(n)))
     return [(label.rstrip(" :="), value) for label, value in found]
+
+
+def with_owned_times(rows: list[Line]) -> list[Line]:
+    """Where dates stand side by side, a plain "Time" is of the one straight above it."""
+    found = rows[:1]
+    for upper, row in pairwise(rows):
+        cells = list(row.cells)
+        for n, cell in enumerate(cells if len(labelled_dates(upper)) > 1 else ()):
+            owner = labelled_dates(Line(upper.number, upper.cells[n : n + 2]))
+            label = cell.partition(":")[0]
+            is_plain = time_kind(label) == "time" and role_of(label) == "plain"
+            if is_plain and owner and upper.cell(n).startswith(owner[0][0]):
+                cells[n] = f"{owner[0][0]} / {cell}"
+        found.append(row if cells == row.cells else Line(row.number, cells))
+    return found
 
 
 def _is_under(row: Line, below: Line, index: int) -> bool:

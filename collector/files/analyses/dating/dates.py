@@ -1,24 +1,23 @@
 """Which of a file's dates an analysis holds from."""
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 
+from gasledger.collector.files.analyses.records import Record
 from gasledger.collector.files.cells.source import TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.columns import Header
 from gasledger.collector.files.tables.time_columns import TIME_NAMES, TimeColumns, zoned_columns
 from gasledger.collector.files.values.headers import key
 from gasledger.collector.files.values.numbers import is_number
-from gasledger.collector.files.values.times import TimeReader, is_date, match_time
-from gasledger.collector.files.values.zones import DAY
+from gasledger.collector.files.values.times import is_date, match_time
 from gasledger.config.errors import InputError, Option
 
+from .clocks import ClockForm, clock_form, counts_hours, ends_a_period, ends_an_hour
 from .date_labels import Role, holds_date, is_clock, role_of, speaks_of_time
-from .records import Record
 
 _MEANINGS: dict[Role, str] = {
-    "sampling": ", the sampling,",
-    "analysis": ", the analysis, as no date of sampling is given,",
+    "sampling": " (the sampling)",
+    "analysis": " (the analysis, as no date of sampling is given)",
 }
 
 
@@ -27,6 +26,13 @@ class Dating:
     columns: TimeColumns
     is_gas_day: bool
     understood: str
+    clock_form: ClockForm = "clock"
+    ends_an_hour: bool = False  # the analysis holds from an hour before its time
+    zone_index: int | None = None
+
+    @property
+    def indexes(self) -> list[int]:
+        return [*self.columns.indexes, *([] if self.zone_index is None else [self.zone_index])]
 
 
 def find_dating(
@@ -34,15 +40,17 @@ def find_dating(
 ) -> Dating:
     mapped = header.mapped(source, options)
     chosen = [mapped[name] for name in TIME_NAMES if name in mapped]
-    dates, clocks, texts = [], [], {}
+    dates, texts, forms = [], {}, {}
     for n in sorted({*header.free(mapped, options), *chosen} - used):
-        texts[n] = text = next(filter(None, (record.line.cell(n) for record in records)), "")
+        cells = [cell for record in records if (cell := record.line.cell(n))]
+        texts[n] = text = cells[0] if cells else ""
         is_promised = speaks_of_time(header.titles[n]) and text[:1].isdigit()
         is_promised |= role_of(header.titles[n]) == "sampling" and _is_worded_date(text)
-        if is_clock(text):
-            clocks.append(n)
+        if form := clock_form(header.titles[n], cells, n == mapped.get("time")):
+            forms[n] = form
         elif n in chosen or is_date(text) or (is_promised and not _is_amount(text)):
             dates.append(n)
+    clocks = list(forms)
     roles = {n: role_of(header.titles[n]) for n in dates + clocks}
     if len(chosen) == 2:
         day, clock = mapped["date"], [mapped["time"]]
@@ -56,7 +64,14 @@ def find_dating(
     indexes = (day,) if has_clock else (day, *clock)
     if not has_clock and not clock:
         _refuse_unread_hours(source, header, day, texts, dates)
-    columns = zoned_columns(source, header, options, indexes)
+    if not chosen and ends_a_period(header.titles[day]):
+        raise InputError(
+            f"{source.name}: {quoted(header.titles[day])} is the end of a period, and an analysis "
+            "holds from its start; add a column of starts, or let each hold from that end with ",
+            Option("column", "time=HEADER"),
+        )
+    columns, zone_index = _zoned(source, header, options, indexes, records)
+    is_ending = any(ends_an_hour(header.titles[n]) for n in indexes)
     role, zone = roles.get(day, "plain"), columns.zone or options.timezone
     titles = " and ".join(
         quoted(header.titles[n]) if header.titles[n] else f"column {n + 1}" for n in indexes
@@ -66,48 +81,25 @@ def find_dating(
         said = f"Times are from {titles}: an analysis holds from the start of its gas day"
     elif len(indexes) == 1 and is_date(texts.get(day, "")) and ":" not in texts[day]:
         said += "; a date alone means its midnight"
+    if is_ending:
+        said += "; each ends an hour, and the analysis holds from the start of that hour"
     if others := [header.titles[n] for n in dates if n != day]:
         said += f"; not from {listed(others)}"
-    return Dating(columns, role == "gas day", f"{said}.")
+    form = forms.get(indexes[-1], "clock")
+    return Dating(columns, role == "gas day", f"{said}.", form, is_ending, zone_index)
 
 
-class AnalysisClock:
-    """Reads the times of one series after another, with one order of day and month for all."""
-
-    def __init__(self, dating: Dating, options: ReadOptions, records: list[Record]) -> None:
-        self._dating, reader = dating, dating.columns.reader(options)
-        reader.learn(self._text(record) for record in records)
-        self._options = replace(options, date_order=reader.order)
-        self._calendar = TimeReader(replace(self._options, timezone="UTC"))
-
-    def times(self, records: list[Record]) -> list[int]:
-        reader, times = self._dating.columns.reader(self._options), []
-        for record in records:
-            try:
-                times.append(self._time(record, reader))
-            except InputError as error:
-                raise InputError(f"{record.where}: ", error) from None
-        return times
-
-    def _text(self, record: Record) -> str:
-        day, *clock = map(record.line.cell, self._dating.columns.indexes)
-        # A workbook's date has a midnight of its own.
-        day = day.removesuffix("00:00:00").rstrip(" T") if clock else day
-        return ", ".join([day, *clock])
-
-    def _time(self, record: Record, reader: TimeReader) -> int:
-        start_of = self._options.site.gas_day_start
-        if not (self._dating.is_gas_day and start_of):
-            return reader.read(self._text(record))
-        text, *clock = map(record.line.cell, self._dating.columns.indexes)
-        days, rest = divmod(self._calendar.read(text), DAY)
-        if rest:
-            return reader.read(text)
-        day = date(1970, 1, 1) + timedelta(days)
-        if not clock:
-            return start_of(day)
-        time = reader.read(f"{day} {clock[0]}")
-        return time if time >= start_of(day) else reader.read(f"{day + timedelta(1)} {clock[0]}")
+def _zoned(
+    source: TableSource,
+    header: Header,
+    options: ReadOptions,
+    indexes: tuple[int, ...],
+    records: list[Record],
+) -> tuple[TimeColumns, int | None]:
+    for n in indexes:  # one by one first, so that a refusal quotes a header that the file has
+        zoned_columns(source, replace(header, above=[]), options, (n,))
+    columns = zoned_columns(source, header, options, indexes)
+    return columns, None
 
 
 def _is_worded_date(text: str) -> bool:
@@ -176,11 +168,18 @@ def _clocks_of(day: int, dates: list[int], clocks: list[int], roles: dict[int, R
 def _refuse_unread_hours(
     source: TableSource, header: Header, day: int, texts: dict[int, str], dates: list[int]
 ) -> None:
-    """A time of day such as 0930 or 9.30 must not turn into midnight."""
+    """A time of day such as 8 or 9.30 must not turn into midnight."""
     for n, text in texts.items():
         title = header.titles[n]
         is_own = role_of(title) in ("plain", role_of(header.titles[day]))
         is_unread = text[:1].isdigit() and n not in dates and not is_clock(text)
+        if is_unread and counts_hours(title):
+            raise InputError(
+                f"{source.name}: {quoted(text)} under {quoted(title)} may be the hour that starts "
+                "at that time, or the one that ends at it; head the column 'Hour ending' for the "
+                "latter, or take it as the time of day with ",
+                Option("column", "time=HEADER"),
+            )
         if is_unread and is_own and speaks_of_time(title) and key(title) != "ts":
             raise InputError(
                 f"{source.name}: {quoted(text)} under {quoted(title)} is not a time of day like "

@@ -51,7 +51,8 @@ def quantity_in(title: str) -> str | None:
 
 def is_property(title: str) -> bool:
     """Of the whole gas, so that it is no component even in the midst of their list."""
-    return bool(quantity_in(title) or set(words(title)) & (_HEAT | _OTHER_PROPERTIES))
+    names = _HEAT | _GROSS_NAMES | _DENSITY | _RELATIVE_NAMES | _OTHER_PROPERTIES
+    return bool(quantity_in(title) or set(words(title)) & names)
 
 
 def find_measured(

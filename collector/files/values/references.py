@@ -14,6 +14,10 @@ _NUMBER = r"(?<![\w.,])(\d+(?:[.,]\d+)?)"
 _DEGREES = r"\s?(?:°|º|deg\.?|град\.?)?\s?"
 _TEMPERATURE = re.compile(rf"{_NUMBER}{_DEGREES}([cсfkк])(?![\w+])")
 _PAIR = re.compile(rf"(?<![\w.,/])(0|15|20|25)(?:{_DEGREES}[cс])?\s?/\s?(0|15|20)(?![\d/]|[.,]\d)")
+_METERING_FIRST = re.compile(
+    r"(?:metering|вимірюван\w+|измерен\w+) ?/ ?(?:comb|згор|сгор)\D*"
+    rf"(0|15|20)(?:{_DEGREES}[cс])?\s?/\s?(0|15|20|25)(?![\d/]|[.,]\d)"
+)
 _PRESSURE = re.compile(rf"{_NUMBER}\s?(kpa|кпа|mbar|hpa|bar|psi|mpa|мпа|mmhg|pa)a?\b")
 _PRESSURE_UNITS = {name.casefold(): unit for name, unit in UNITS["pressure"].items()}
 _PRESSURE_UNITS |= {"кпа": _PRESSURE_UNITS["kpa"], "мпа": _PRESSURE_UNITS["mpa"]}
@@ -67,6 +71,8 @@ def stated_reference(text: str) -> StatedReference:
         for number, unit in _PRESSURE.findall(text)
     ]
     pressure = next((value for value in pressures if 90e3 <= value <= 110e3), None)
+    if pair := _METERING_FIRST.search(text):
+        return StatedReference(273.15 + int(pair[1]), pressure, 273.15 + int(pair[2]))
     if pair := _PAIR.search(text):
         return StatedReference(273.15 + int(pair[2]), pressure, 273.15 + int(pair[1]))
     burning, others = list[float](), list[float]()

@@ -122,7 +122,7 @@ CONDITIONS = {
     ),
     "bare bases": (
         one(BTU + "Pressure Base;Temperature base", "2026-03-10;990;14.65;60"),
-        (15.56, 14.65 * PSI, 15.56),
+        (15.56, 101_008.19, 15.56),
     ),
     "bare bases in a title": (
         "Base pressure: 100, base temperature: 15\n" + one("time;GCV MJ/m3", "2026-03-10;36"),
@@ -131,6 +131,10 @@ CONDITIONS = {
     "a letter for a unit": (
         LIST + "HHV Btu/ft3;990\nTemperature base (F);60\n",
         (15.56, None, 15.56),
+    ),
+    "metering first": (
+        one("Дата;GCV MJ/m3;Температура вимірювання/згоряння, °С", "10.03.2026;38,6;0/25"),
+        (0, None, 25),
     ),
     "combustion as stated": (
         "Combustion temperature 15 °C\n" + one("time;HHV Btu/scf", "2026-03-10;990"),
@@ -144,7 +148,7 @@ def test_conditions(read, text, expected):
     file = read(text)
     metering, pressure, burning = file.analyses[0].conditions["calorific_value"].stated
     found = (metering and metering - 273.15, pressure, burning and burning - 273.15)
-    assert found == pytest.approx(expected, rel=3e-4)
+    assert tuple(value and round(value, 2) for value in found) == expected
     assert not any("ignored" in note and "base" in note.lower() for note in file.notes)
 
 

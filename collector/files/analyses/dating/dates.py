@@ -173,14 +173,15 @@ def _refuse_unread_hours(
         title = header.titles[n]
         is_own = role_of(title) in ("plain", role_of(header.titles[day]))
         is_unread = text[:1].isdigit() and n not in dates and not is_clock(text)
-        if is_unread and counts_hours(title):
+        if is_unread and text.isdecimal() and counts_hours(title):
             raise InputError(
                 f"{source.name}: {quoted(text)} under {quoted(title)} may be the hour that starts "
                 "at that time, or the one that ends at it; head the column 'Hour ending' for the "
                 "latter, or take it as the time of day with ",
                 Option("column", "time=HEADER"),
             )
-        if is_unread and is_own and speaks_of_time(title) and key(title) != "ts":
+        is_of_hours = counts_hours(title) and key(title) != "std"  # or a standard deviation
+        if is_unread and (is_of_hours or (is_own and speaks_of_time(title))) and key(title) != "ts":
             raise InputError(
                 f"{source.name}: {quoted(text)} under {quoted(title)} is not a time of day like "
                 "09:30; join it to the date with ",

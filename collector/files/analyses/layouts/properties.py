@@ -1,7 +1,7 @@
 """A certificate's properties, where headings and sections say which value is which."""
 
 import re
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from gasledger.collector.files.analyses.components import is_amount_heading
 from gasledger.collector.files.analyses.measured import (
@@ -47,7 +47,7 @@ class PropertyBlock:
 
     def spelled_out(self, rows: list[Line]) -> list[Line]:
         found = []
-        for row in rows:
+        for row in (part for whole in rows for part in self._one_by_one(whole)):
             values = [n for n, cell in enumerate(row.cells) if _VALUE.fullmatch(cell)]
             if values and row is not self._heading:
                 found += self._lines(row, values)
@@ -61,6 +61,21 @@ class PropertyBlock:
                 self._follow(row)
             found.append(row)
         return found
+
+    def _one_by_one(self, row: Line) -> list[Line]:
+        """A line may hold several properties, each followed by its value."""
+        starts = [
+            n
+            for n, (cell, after) in enumerate(pairwise(row.cells))
+            if is_property(cell) and _VALUE.fullmatch(after)
+        ]
+        if len(starts) < 2 or len(self._chosen) > 1:
+            return [row]
+        parts = [row.cells[start:end] for start, end in pairwise([*starts, len(row.cells)])]
+        return [
+            self._line(row, " ".join([name, *filter(is_qualifier, rest[:1])]), value)
+            for name, value, *rest in parts
+        ]
 
     def _follow(self, row: Line) -> None:
         """A row without values may head the columns, open a section, or both."""

@@ -76,6 +76,7 @@ GROSS = {
     "kinds as rows": (LIST + "Calorific value, MJ/m3\nNet;32\nGross;36\n", 36),
     "names as columns": (LIST + "Basis;NCV MJ/m3;GCV MJ/m3\nWet;31;35\nDry;32;36\n", 36),
     "limit and result": (LIST + "Property;Min;Result\nGCV (MJ/m3);34;36\n", 36),
+    "side by side": (LIST + "NCV;32;MJ/m3;GCV;36;MJ/m3\n", 36),
     "an uncertainty": (LIST + "GCV (MJ/m3);36;0,04\n", 36),
     "two sections": (LIST + "Ideal gas\nGCV MJ/m3;35,9\nReal gas\nGCV MJ/m3;36\n", 36),
     "only ideal": (LIST + "Ideal gas properties\nto ISO 6976\nGCV MJ/m3;35,9\n", None),

@@ -6,7 +6,12 @@ from gasledger.collector.files.analyses.records import Record
 from gasledger.collector.files.cells.source import TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
 from gasledger.collector.files.tables.columns import Header
-from gasledger.collector.files.tables.time_columns import TIME_NAMES, TimeColumns, zoned_columns
+from gasledger.collector.files.tables.time_columns import (
+    TIME_NAMES,
+    TimeColumns,
+    zone_column,
+    zoned_columns,
+)
 from gasledger.collector.files.values.headers import key
 from gasledger.collector.files.values.numbers import is_number
 from gasledger.collector.files.values.times import is_date, match_time
@@ -99,7 +104,16 @@ def _zoned(
     for n in indexes:  # one by one first, so that a refusal quotes a header that the file has
         zoned_columns(source, replace(header, above=[]), options, (n,))
     columns = zoned_columns(source, header, options, indexes)
-    return columns, None
+    if not (found := zone_column(source, header, options, [record.line for record in records])):
+        return columns, None
+    index, zone = found
+    if columns.zone and columns.zone.casefold() != zone.casefold():
+        raise InputError(
+            f"{source.name} names the zones {listed([columns.zone, zone])}; correct one, or drop "
+            f"{quoted(header.titles[index])} with ",
+            Option("ignore_column"),
+        )
+    return replace(columns, zone=zone), index
 
 
 def _is_worded_date(text: str) -> bool:

@@ -228,6 +228,7 @@ TIMES = {
         "03-10 14:30",
     ),
     "a title is no tier": ("Report on gas quality;;\n" + one("", "10.03.2026"), "03-10 00:00"),
+    "a column of zones": (one("Time;Time zone", "2026-03-10 07:00;UTC"), "03-10 09:00"),
     "hour ending": (one("Hour ending", "2026-03-10 00:00"), "03-09 23:00"),
     "hour ending by number": (one("Date;Hour ending", "2026-03-10;24"), "03-10 23:00"),
     "last hour of a gas day": (one("Gas day;HourEnding", "2026-03-10;07:00"), "03-11 06:00"),
@@ -277,6 +278,16 @@ def test_a_doubtful_time_is_refused_by_a_header_that_settles_it(read, header):
 def test_days_need_one_month(read, title):
     with pytest.raises(InputError, match="gives no time"):
         read(f"Паспорт {title}\n" + one("Число", "9"))
+
+
+def test_zones_that_vary_are_refused(read):
+    with pytest.raises(InputError, match="not one known time zone"):
+        read(one("Time;TZ", "2026-03-10 07:00;UTC") + "2026-03-11 07:00;Europe/Kyiv;97;3\n")
+
+
+def test_a_monthly_mean_is_left_out(read):
+    file = read(one("Gastag", "10.03.2026") + "Monatsmittel;97;3\n")
+    assert len(file.analyses) == 1
 
 
 def test_a_misspelt_header_is_not_blamed_on_the_separator(read):

@@ -26,6 +26,8 @@ Note = Callable[[str], None]  # hears what the user should know beside the resul
 SUM_TOLERANCE_PCT = 1.0  # for an analysis that belongs to no meter
 _ROUNDED_SUM_PCT = 0.05
 _MOST_NAMED = 20
+_FEWEST_OF_A_HISTORY = 10
+_A_SLIP_PCT = 10.0  # a sum that is further off is that of a failed run
 _log = logging.getLogger(__name__)
 
 
@@ -56,13 +58,17 @@ def usable_analyses(
 ) -> tuple[list[tuple[AnalysisRow, dict[str, float]]], list[str]]:
     """Each with its composition, and notes. A few that fail are left out, and named.
 
-    If half of them fail, the fault is the file's or the meter's, and it is an InputError.
+    If half of them fail, the fault is the file's or the meter's, and it is an InputError. So
+    is a slip in a short sheet, which someone can correct.
     """
     usable, notes, faults = [], dict[str, None](), []
     for row in rows:
         try:
             composition, more = checked_for(gas, row.fractions, place(row))
         except InputError as error:
+            off_pct = 100 * abs(math.fsum(row.fractions.values()) - 1)
+            if len(rows) < _FEWEST_OF_A_HISTORY and gas.sum_tolerance < off_pct < _A_SLIP_PCT:
+                raise
             faults.append(error)
         else:
             usable.append((row, composition))

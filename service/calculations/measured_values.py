@@ -15,7 +15,6 @@ from gasledger.config.units import UNITS
 _MOST_DIFFERENCE_PCT = 0.5
 _MOST_NAMED = 5
 _ANOTHER_UNIT_PCT = 12  # wide enough for a value at other conditions, too
-_CONDITIONS = Option("standard_conditions", "25/15degC")
 
 
 @dataclass
@@ -62,11 +61,12 @@ class MeasuredValues:
                 Option("ignore_column"),
             )
         if 2 * len(self._at_usual) > len(self._ratios):
+            example = "'60degF, 14.73psi'" if self._at_usual[0] > 288.5 else "25/15degC"
             raise InputError(
                 f"{self._ratios[0][0]}: the calorific value's unit and size suggest a volume at "
                 f"{self._at_usual[0] - 273.15:.4g} degC, which is not the site's; give its "
                 "standard conditions like ",
-                _CONDITIONS,
+                Option("standard_conditions", example),
             )
 
     def notes(self) -> list[str]:

@@ -77,6 +77,11 @@ class _Pieces:
         self._right_weight = self.seconds * (start + end - 2 * before) / (2 * (after - before))
         self._left_weight = self.seconds - self._right_weight
         self.firsts = _run_starts(minute)
+        # Mostly every pair is one piece, and a slice is much quicker than a list of places.
+        is_unbroken = len(left) == len(self.left) == left[-1] - left[0] + 1
+        self._sides: tuple[Any, Any] = self.left, self.right
+        if is_unbroken:
+            self._sides = slice(left[0], left[-1] + 1), slice(left[0] + 1, left[-1] + 2)
         self.totals = blank_minutes(minute[self.firsts])
 
     def sum(self, shares: Values) -> Values:
@@ -93,7 +98,8 @@ class _Pieces:
         Limits: those of `plain_minute_volumes`.
         Source: `plain_minute_volumes`, regrouped for speed.
         """
-        return self.sum(self._left_weight * rate[self.left] + self._right_weight * rate[self.right])
+        left, right = self._sides
+        return self.sum(self._left_weight * rate[left] + self._right_weight * rate[right])
 
 
 def flow_minutes(

@@ -33,9 +33,9 @@ def integrate(
     within: totals.Within = None,
 ) -> totals.Totals:
     """The `before` samples are the last usable ones of their kind that are already booked."""
-    usable = has_flow(samples)
-    measured = samples if usable.all() else samples.compress(usable)
-    failed = samples.compress(~np.isfinite(samples["flow"]))
+    measured, failed = samples, samples[:0]
+    if (no_flow := ~np.isfinite(samples["flow"])).any():
+        measured, failed = samples.compress(has_flow(samples)), samples.compress(no_flow)
     from_device = samples.compress(has_device_figure(samples))
     measured, from_device = with_both_ends(measured), with_both_ends(from_device)
     if flow_before is not None:

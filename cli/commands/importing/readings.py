@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import click
 
@@ -14,11 +14,9 @@ from gasledger.cli.output import note, print_json, print_rows, say
 from gasledger.collector.files.options import ReadOptions, StampedAt
 from gasledger.config.site import Site
 from gasledger.service.history.site_changes import ledger_for
+from gasledger.service.imports.sample_import import SamplesImport, import_samples
 
 from .common import import_options, say_entry
-
-if TYPE_CHECKING:
-    from gasledger.service.imports.reading_import import SamplesImport
 
 _DURATION = quantity("duration", positive=True)
 _OPTIONS = (
@@ -71,8 +69,6 @@ def samples(
 
     Several files are read as one, and may each hold one tag.
     """
-    from gasledger.service.imports.sample_import import import_samples
-
     with ledger_for(site_path, actor, terms["dry_run"], [meter]) as ledger, _progress() as progress:
         done = import_samples(ledger, meter, files, reading, actor, progress=progress, **terms)
     gaps = f"The interval is {done.interval:g} s; gaps of up to {done.bridge:g} s are bridged."
@@ -109,7 +105,7 @@ def records(
 
 
 def _report(
-    site: Site, done: "SamplesImport", what: str, more: list[str], dry_run: bool, as_json: bool
+    site: Site, done: SamplesImport, what: str, more: list[str], dry_run: bool, as_json: bool
 ) -> None:
     for text in done.notes:
         note(text)

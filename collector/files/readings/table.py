@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gasledger.collector.files.cells.opening import find_table
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.blocks import BlockReader, TextBlock
+from gasledger.collector.files.tables.blocks import BlockReader, TextBlock, read_ahead
 from gasledger.collector.files.tables.columns import is_summary
 from gasledger.collector.files.tables.selection import RowSelection
 from gasledger.collector.files.tables.time_columns import unclear_zones
@@ -89,7 +89,7 @@ class ReadingsTable:
         self._reader = InputReader(numbers, self._verdicts)
         self.bad_cells, looked_ahead = self._reader.bad_cells, numbers.settled
         self.dates = self._date_order()
-        for block in self._blocks(BLOCK_ROWS):
+        for block in read_ahead(self._blocks(BLOCK_ROWS)):
             progress = self.source.progress
             self._check_block(block)
             for meter, places in self._selection.by_meter(block.columns, len(block.lines)).items():

@@ -1,6 +1,8 @@
 """Importing samples from a file."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace as changed
 from functools import partial
@@ -107,12 +109,23 @@ def _reporting_engine(intakes: list[Intake], progress: Callable[[float], None]) 
 
     def engine(units: Iterator[WorkUnit]) -> Iterator[Outcome]:
         nonlocal done
-        for outcome in map(work, units):
+        for outcome in _two_at_a_time(units):
             done += outcome.end - outcome.start
             progress(_SHARE_OF_READING + (1 - _SHARE_OF_READING) * min(1.0, done / whole))
             yield outcome
 
     return engine
+
+
+def _two_at_a_time(units: Iterator[WorkUnit]) -> Iterator[Outcome]:
+    """Most of the work is numpy's, and so can use a second core."""
+    with ThreadPoolExecutor(2) as pool:
+        running: deque[Future[Outcome]] = deque()
+        for unit in units:
+            running.append(pool.submit(work, unit))
+            if len(running) == 2:
+                yield running.popleft().result()
+        yield from (each.result() for each in running)
 
 
 def _usual_interval(block: SampleBlock, poll_interval: float, notes: list[str]) -> float:

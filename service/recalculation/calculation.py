@@ -19,8 +19,6 @@ from gasledger.storage.samples.records import (
 from gasledger.storage.timeline.calculation_basis import Basis
 
 Signals = dict[str, NDArray[np.float64]]
-# Several blocks, which then share the one call of the full model for their few doubtful samples.
-_SAMPLES_AT_ONCE = 3 * BLOCK
 
 
 def signals_of(samples: Samples, atmosphere: Any = 0.0) -> Signals:
@@ -62,7 +60,7 @@ def calculate_series(samples: Samples, bases: Sequence[Basis], chosen: NDArray[n
         smoothed = {name: smooth(time, values, weight, bridge) for name, values in signals.items()}
     for basis, (first, end) in zip(bases, edges, strict=True):
         wanted = first + np.flatnonzero(chosen[first:end])
-        for places in (wanted[block] for block in blocks(len(wanted), _SAMPLES_AT_ONCE)):
+        for places in (wanted[block] for block in blocks(len(wanted), BLOCK)):
             unbroken = places[-1] - places[0] + 1 == len(places)
             rows = slice(places[0], places[-1] + 1) if unbroken else places
             if smoothed:

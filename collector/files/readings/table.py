@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gasledger.collector.files.ahead import read_ahead
 from gasledger.collector.files.cells.opening import find_table
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.tables.blocks import BlockReader, TextBlock, read_ahead
+from gasledger.collector.files.tables.blocks import BlockReader, TextBlock
 from gasledger.collector.files.tables.columns import is_summary
 from gasledger.collector.files.tables.selection import RowSelection
 from gasledger.collector.files.tables.time_columns import unclear_zones

@@ -1,7 +1,6 @@
 """The rows of a large table, many at a time, as columns of text."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
@@ -37,15 +36,6 @@ class TextBlock(NamedTuple):
         if len(rows) == len(self.lines):
             return self
         return TextBlock(self.lines[rows], {n: take(c, rows) for n, c in self.columns.items()})
-
-
-def read_ahead(blocks: Iterator[TextBlock]) -> Iterator[TextBlock]:
-    """Parsing needs no Python, so a second core does the next block's meanwhile."""
-    with ThreadPoolExecutor(1) as parser:
-        coming = parser.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = parser.submit(next, blocks, None)
-            yield block
 
 
 class BlockReader:

@@ -23,7 +23,7 @@ from .drafts import Draft
 from .work_units import Relayering, WorkUnit
 
 # These two bound the memory of a work unit.
-_MOST_SAMPLES = 350_000
+_MOST_SAMPLES = 530_000
 _MOST_DAYS = 32
 
 Span = tuple[int, int]

@@ -18,6 +18,7 @@ from .tracks import times_at
 RECORD_TIME_NAMES = (*TIME_NAMES, "start", "end", "hour")
 Form = Literal["stamp", "ends", "range", "hour"]
 
+_ROWS_JUDGED = 50
 _CLOCK = r"\d\d?(?:[:.]\d\d){0,2}(?:\s?[AP]M)?"
 _DASH = r"\s*(?:[-–—]|\.\.\.?|to)\s*"
 CLOCK = re.compile(r"\d\d?(?:[:.]\d\d){1,2}(?:\.\d+)?(?:\s?[AP]M)?(?:Z|[-+]\d\d:?\d\d)?", re.I)
@@ -72,6 +73,7 @@ def find_record_columns(
     source: TableSource, header: Header, options: ReadOptions, rows: Sequence[Line]
 ) -> RecordColumns | None:
     mapped = header.mapped(source, options)
+    rows = [row for row in rows[:_ROWS_JUDGED] if not any(map(is_summary, row.cells[:2]))]
     kinds = {
         n: _kind(header.titles[n], _cells(rows, n, header), name)
         for name, n in [*mapped.items(), *(("", n) for n in header.free(mapped, options))]
@@ -131,8 +133,7 @@ def _contract_hour(header: Header) -> int | None:
 
 
 def _cells(rows: Sequence[Line], n: int, header: Header) -> list[str]:
-    cells = (row.cell(n) for row in rows if not any(map(is_summary, row.cells[:2])))
-    return [cell for cell in cells if cell and cell != header.line.cell(n)][:50]
+    return [cell for row in rows if (cell := row.cell(n)) and cell != header.line.cell(n)]
 
 
 def stated_side(title: str) -> StampedAt | None:

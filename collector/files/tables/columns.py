@@ -175,7 +175,7 @@ def find_header(
 
 
 def _has_name(cell: str, names: list[str], fillers: frozenset[str]) -> bool:
-    if is_date(cell):
+    if cell[:1].isdigit() and is_date(cell):
         return False
     bare = " ".join(part for part in with_kind_apart(words(cell)) if part not in fillers)
     return any(after_name(text, names) is not None for text in {cell, bare})

@@ -131,7 +131,7 @@ def drift(
     standard_conditions: str | None = None,
     good_quality: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Checks a CSV or XLSX file of analyses for drift, starting from the site file's gas.
+    """Checks a file of analyses for drift, starting from the site file's gas.
 
     A dry run: each refit is taken as loaded at once, and nothing is stored. The options say what
     the file leaves open, as those of `gasledger import` do. The frame has a row for each

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from collections import Counter
 
 import pytest
@@ -58,6 +59,13 @@ def test_every_folder_says_what_belongs_there():
     assert [
         path for path in inits if not (path in SOURCES and ast.get_docstring(SOURCES[path]))
     ] == []
+
+
+def test_every_folder_is_installed():
+    """An editable install finds a folder that a wheel would lack."""
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {".".join(("gasledger", *path.parent.parts)) for path in SOURCES}
+    assert folders - {"gasledger.api"} == set(listed) - {"gasledger"}
 
 
 def test_a_public_class_name_means_one_thing():

@@ -39,6 +39,7 @@ class SiteFacts:
     meter_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by id
     meter: str | None = None  # the one that the file is read for; None for all that it names
     timezone: str = "UTC"
+    read_otherwise: frozenset[str] = frozenset()  # meters whose saved options are not these
 
 
 @dataclass(frozen=True)

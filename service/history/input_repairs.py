@@ -60,7 +60,9 @@ def repair_input(
                 f"It applies on top of an earlier edit or hold of the {name} in this span."
             )
         if name == "dp" and any(spec.instruments.dp_low for spec in specs):
-            notes.append("At low flow this meter takes its dp from dp_low, which is not edited.")
+            notes.append(
+                "Where dp lies within the range of dp_low, that is used, and is not edited."
+            )
         minutes = change.minutes(meter, start, end)
         if flags := int(np.bitwise_or.reduce(minutes["flags"])) & SUSPECT:
             notes.append(f"The span is flagged {', '.join(flag_names(flags))}; check the edit.")

@@ -1,11 +1,13 @@
 """Opening a file with what the site knows: its zone, gas day, meters and their saved options."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from gasledger.collector.files.cells.source import NoTableError
 from gasledger.collector.files.options import ReadOptions, SiteFacts
+from gasledger.collector.files.tables.selection import OtherOptionsError
 from gasledger.config.errors import InputError, Option
 from gasledger.config.meter.imports import SavedOptions
 from gasledger.config.reading_choices import FileKind
@@ -38,34 +40,43 @@ def open_for_site(
     }
     names |= {meter: ()} if meter and meter not in names else {}
     facts = SiteFacts(load_calendar(ledger.store).start_of, names, meter, site.file.site.timezone)
-    given, zone = replace(given, site=facts), site.file.site.timezone
-    plain = given.or_zone(zone)
-    if (saved := _saved(ledger, meter, kind)) is None:
-        return opener(plain), plain, []
-    place = f"the site file's imports.{kind}"
-    try:
-        options = _beneath(given, saved).or_zone(zone)
-        return opener(options), options, [f"read with {place}"]
-    except NoTableError as miss:
-        if not saved.columns:
-            raise InputError(miss, f" (read with {place})") from None
+    sections = {meter: known_meter(ledger, meter)} if meter else site.file.meters
+    saved = {name: getattr(section.imports, kind) for name, section in sections.items()}
+    # A file of many meters is read with the options that its own meters have.
+    failures = []
+    for chosen in {repr(each): each for each in saved.values()}.values():
+        others = frozenset(name for name, own in saved.items() if own != chosen)
+        options = replace(given, site=replace(facts, read_otherwise=others))
         try:
-            return opener(plain), plain, [f"{place} is not used, as its columns are not there"]
-        except NoTableError:
-            raise InputError(miss, f" (read with {place})") from None
+            return _opened(options, chosen, f"the site file's imports.{kind}", opener)
+        except InputError as error:
+            if not others:
+                raise
+            failures.append(error)
+    raise min(failures, key=lambda error: isinstance(error, OtherOptionsError))
 
 
-def _saved(ledger: Ledger, meter: str | None, kind: FileKind) -> SavedOptions | None:
-    """For a file of many meters, those that all meters with any have in common."""
-    sections = [known_meter(ledger, meter)] if meter else ledger.site.file.meters.values()
-    saved = [own for section in sections if (own := getattr(section.imports, kind))]
-    if any(other != saved[0] for other in saved):
-        raise InputError(
-            f"the meters' imports.{kind} differ, so one file cannot be read for them all; "
-            "import it for each with ",
-            Option("meter"),
-        )
-    return next(iter(saved), None)
+def _opened(
+    given: ReadOptions,
+    saved: SavedOptions | None,
+    place: str,
+    opener: Callable[[ReadOptions], Opened],
+) -> tuple[Opened, ReadOptions, list[str]]:
+    plain = given.or_zone(given.site.timezone)
+    if saved is None:
+        return opener(plain), plain, []
+    try:
+        options = _beneath(given, saved).or_zone(given.site.timezone)
+        return opener(options), options, [f"The file is read with {place}."]
+    except NoTableError as miss:
+        if saved.columns:
+            with suppress(NoTableError):
+                return (
+                    opener(plain),
+                    plain,
+                    [f"The file lacks the columns of {place}, which is not used."],
+                )
+        raise InputError(miss, f" (read with {place})") from None
 
 
 def _beneath(given: ReadOptions, saved: SavedOptions) -> ReadOptions:

@@ -86,6 +86,9 @@ class ReadingsFile:
                 "by one"
             )
         stated = kinds.pop()
+        if not (options.pressure_kind or options.atmospheric_pressure):
+            for table in self._tables:
+                _refuse_column_of_kinds(table)
         told = None if stated and "pressure_kind" in options.usual else options.pressure_kind
         kind = told or stated
         if stated not in (None, kind):
@@ -124,6 +127,23 @@ def _kind_in(table: ReadingsTable) -> PressureKind | None:
     return table.inputs["pressure"].found.pressure_kind or (
         kinds.pop() if len(kinds) == 1 else None
     )
+
+
+def _refuse_column_of_kinds(table: ReadingsTable) -> None:
+    if table.layout.tag_column is not None or "pressure" not in table.inputs:
+        return
+    unused = set(table.layout.unused_titles(table.options))
+    for n, title in enumerate(table.header.titles):
+        cells = {row.cell(n) for row in table.layout.first_rows} if title in unused else set()
+        kinds = {stated_pressure_kind(words(cell)) for cell in cells if cell[:1].isalpha()} - {None}
+        if kinds and kinds != {_kind_in(table)}:
+            raise InputError(
+                f"{table.source.name}: the column {quoted(title)} says whether a pressure is "
+                "gauge; give that with ",
+                Option("pressure_kind"),
+                ", and if the rows differ, import each kind apart with ",
+                Option("where", "HEADER=VALUE"),
+            )
 
 
 def _in_words(table: ReadingsTable, name: str, column: InputColumn) -> str:

@@ -138,7 +138,8 @@ def _convert_each(
         elif not name and usual.unit_is_of_cells:
             cause = "the value has no unit, though others have one"
         elif found.pressure_kind not in (None, usual.pressure_kind):
-            cause = f"{quoted(name)} is {found.pressure_kind}, unlike the values before it"
+            cause = f"{quoted(name)} is {found.pressure_kind}, unlike the others"
+            cause += "; import each meter apart"
         else:
             values[rows] = _in_si(found, values[rows])
             continue

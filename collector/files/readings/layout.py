@@ -14,10 +14,11 @@ from gasledger.collector.files.tables.columns import (
     find_columns,
     find_header,
 )
+from gasledger.collector.files.tables.selection import RowSelection
 from gasledger.collector.files.tables.time_columns import TIME_NAMES, TimeColumns, zone_column
 from gasledger.collector.files.values.headers import key
 from gasledger.collector.files.values.times import is_date
-from gasledger.config.errors import Option
+from gasledger.config.errors import InputError, Option
 
 from .names import STOP_TAGS, VALUE_HEADERS
 from .qualities import quality_columns
@@ -90,7 +91,8 @@ def _recognised(
     header = find_header(source, head, options, known)
     rows = _below(source, header, head)
     rows = _as_pairs(header, rows)
-    header.cell_units = units_in_cells(rows)
+    chooser = RowSelection(source, header, options, range(len(header.titles)), [])
+    header.cell_units = units_in_cells(chooser.selected(rows) or rows)
     if wanted.is_part:
         _name_after_file(header, options, name)
         options = _for_this_file(header, options)
@@ -129,7 +131,14 @@ def _of_tag_lines(
     for name, each in found.items():
         has_units, tag = each.index in lines.tags.cell_units, tags[each.index]
         unit = lines.unit if has_units else None
-        kind = each.pressure_kind or lines.pressure_kinds[tag]
+        kinds = lines.pressure_kinds.get(tag, {None}) if name == "pressure" else {None}
+        if len(kinds) > 1 and not options.pressure_kind:
+            raise InputError(
+                f"{source.name}: the descriptions of {listed([tag])} do not all give one kind of "
+                "pressure; import each meter apart, with ",
+                Option("where", "HEADER=VALUE"),
+            )
+        kind = each.pressure_kind or (next(iter(kinds)) if len(kinds) == 1 else None)
         own = replace(each, index=lines.value, pressure_kind=kind)
         column = InputColumn(tag, own, has_units, unit, lines.qualities)
         tracks.append(Track(time, {name: column}, tag))

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gasledger.collector.files.ahead import read_ahead
 from gasledger.collector.files.cells.opening import find_table
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions
@@ -90,7 +89,7 @@ class ReadingsTable:
         self._reader = InputReader(numbers, self._verdicts)
         self.bad_cells, looked_ahead = self._reader.bad_cells, numbers.settled
         self.dates = self._date_order()
-        for block in read_ahead(self._blocks(BLOCK_ROWS)):
+        for block in self._blocks(BLOCK_ROWS):
             progress = self.source.progress
             self._check_block(block)
             for meter, places in self._selection.by_meter(block.columns, len(block.lines)).items():

@@ -9,6 +9,7 @@ from gasledger.collector.files.cells.source import MOST_COLUMNS, Line, TableSour
 from gasledger.collector.files.options import PressureKind, ReadOptions
 from gasledger.collector.files.tables.blocks import BlockReader
 from gasledger.collector.files.tables.columns import Header, header_at
+from gasledger.collector.files.tables.selection import RowSelection
 from gasledger.collector.files.values.arrays import encoded
 from gasledger.collector.files.values.headers import (
     after_name,
@@ -18,7 +19,7 @@ from gasledger.collector.files.values.headers import (
     words,
 )
 from gasledger.collector.files.values.quality import is_quality_header
-from gasledger.config.errors import InputError
+from gasledger.config.errors import InputError, Option
 
 from .names import TAG_HEADERS, UNIT_HEADERS, VALUE_HEADERS
 from .qualities import quality_indexes
@@ -35,7 +36,7 @@ class TagLines(NamedTuple):
     unit: int | None
     qualities: tuple[int, ...]
     tags: Header  # the tags, as if each headed a column
-    pressure_kinds: dict[str, PressureKind | None]  # by each tag's description
+    pressure_kinds: dict[str, set[PressureKind | None]]  # by the descriptions of each tag
 
 
 def value_column(header: Header, options: ReadOptions) -> int | None:
@@ -66,23 +67,34 @@ def read_tags(source: TableSource, header: Header, options: ReadOptions, first: 
     unit = next((n for n in free if key(header.titles[n]) in UNIT_HEADERS), None)
     units: dict[int, dict[str, str | None]] = {n: {} for n in candidates}
     described = [n for n in free if key(header.titles[n]) in _DESCRIPTIONS][:1]
-    wanted, descriptions = [*candidates, *described, value if unit is None else unit], {}
-    for block in BlockReader(source, header, first, [], wanted).blocks(_ROWS_AT_ONCE):
-        for n, seen in units.items():
+    chooser = RowSelection(source, header, options, range(len(header.titles)), [])
+    with_unit, kinds = value if unit is None else unit, dict[str, set[PressureKind | None]]()
+    wanted = list(dict.fromkeys([*candidates, *described, *chooser.columns, with_unit]))
+    for whole in BlockReader(source, header, first, [], wanted).blocks(_ROWS_AT_ONCE):
+        block = (
+            whole.only(chooser.places(whole.columns, len(whole.lines)))
+            if chooser.columns
+            else whole
+        )
+        for n, seen in units.items() if len(block.lines) else ():
             codes, texts = encoded(block.columns[n])
             for code, row in zip(*np.unique(codes, return_index=True), strict=True):
-                tag, cell = texts[code].strip(), block.columns[wanted[-1]][row].as_py().strip()
+                tag, cell = texts[code].strip(), block.columns[with_unit][row].as_py().strip()
                 if tag and tag != header.line.cell(n) and not seen.get(tag):
                     seen[tag] = unit_in_cell(cell) if unit is None else cell
-                    descriptions[tag] = [block.columns[d][row].as_py() for d in described]
             if len(seen) > MOST_COLUMNS:
                 raise InputError(f"{source.name} has over {MOST_COLUMNS:,} tags; export fewer")
+            for said, descriptions in (encoded(block.columns[d]) for d in described):
+                for pair in np.unique(said.astype(np.int64) * len(texts) + codes).tolist():
+                    kind = stated_pressure_kind(words(descriptions[pair // len(texts)]))
+                    kinds.setdefault(texts[pair % len(texts)].strip(), set()).add(kind)
+    if chooser.columns and not any(units.values()):
+        raise InputError(f"{source.name}: no row is selected; check ", Option("where"))
     tag_column = _most_telling(units, options.columns.values())
     tags = list(units[tag_column])
     as_header = Header(Line(header.line.number, tags), tags, header.last_line, [], header.notes)
     as_header.cell_units = {n: u for n, u in enumerate(units[tag_column].values()) if u}
     qualities = quality_indexes(header, options)
-    kinds = {tag: stated_pressure_kind(words(" ".join(said))) for tag, said in descriptions.items()}
     return TagLines(tag_column, value, unit, _finest(header, qualities), as_header, kinds)
 
 

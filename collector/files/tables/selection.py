@@ -7,13 +7,13 @@ import numpy as np
 
 from gasledger.collector.files.cells.source import Line, NoTableError, TableSource, listed, quoted
 from gasledger.collector.files.options import ReadOptions
-from gasledger.collector.files.values.arrays import Integers, Texts, encoded
+from gasledger.collector.files.values.arrays import Integers, Texts, encoded, texts_from
 from gasledger.collector.files.values.headers import keys, words
 from gasledger.collector.files.values.numbers import is_number
 from gasledger.collector.files.values.times import is_date
 from gasledger.config.errors import InputError, Message, Option, suggestion
 
-from .columns import Header
+from .columns import Header, is_summary
 
 _OWNERS = keys(
     "meter stream run station site node line point location well device train skid unit asset "
@@ -29,6 +29,10 @@ _REMARKS = keys(
 _MOST_OWNERS = 20_000
 _MOST_UNNAMED_OWNERS = 200
 _MOST_NUMBERED_OWNERS = 50
+
+
+class OtherOptionsError(InputError):
+    """The file has rows of a meter that the site file reads in another way."""
 
 
 def plain(text: str) -> str:
@@ -90,6 +94,19 @@ class RowSelection:
         }
         self.indexes = list(dict.fromkeys([*self.columns, *self._watched]))
         self._rows = self._kept = 0
+        if options.site.read_otherwise:
+            self.selected(first_rows)  # the wrong options then fail while others can be tried
+
+    def selected(self, rows: Sequence[Line]) -> list[Line]:
+        columns = {n: texts_from([row.cell(n) for row in rows]) for n in self.columns}
+        return [rows[place] for place in self.places(columns, len(rows)).tolist()]
+
+    def places(self, columns: Mapping[int, Texts], count: int) -> Integers:
+        """Of the wanted rows of a block, whoever's they are. They are not counted."""
+        counts = self._rows, self._kept
+        found = self.by_meter(columns, count) if count else {}
+        self._rows, self._kept = counts
+        return np.unique(np.concatenate([np.zeros(0, np.int64), *found.values()]))
 
     def by_meter(self, columns: Mapping[int, Texts], count: int) -> dict[str | None, Integers]:
         """The wanted rows of a block. Without a column of meters they are all under None."""
@@ -157,12 +174,21 @@ class RowSelection:
             self._seen.setdefault(self._owner, {})[text] = None
             if plain(text) == plain(self._header.line.cell(self._owner)):
                 continue  # the header again, where files were joined
+            if not meters and is_summary(text):
+                continue
             if not meters and (only is None or not text.strip()):
                 raise InputError(
                     f"{self._source.name}: {quoted(text)} in the column {quoted(title)} is no "
                     "meter's id or name; list it under the meter's imports.known_as, or choose "
                     "the rows with ",
                     Option("where", "HEADER=VALUE"),
+                )
+            if others := meters & self._options.site.read_otherwise:
+                raise OtherOptionsError(
+                    f"{self._source.name}: '{min(others)}' has other saved options than the "
+                    "file's other meters; give them the same imports, or import the file for "
+                    "each with ",
+                    Option("meter"),
                 )
             for meter in sorted(meters if only is None else meters & {only}):
                 found.setdefault(meter, []).append(own)

@@ -170,7 +170,7 @@ function uploadPanel(meter) {
   }
 
   const file = field(
-    "A laboratory’s table, CSV or XLSX",
+    "A laboratory’s table, CSV or a workbook",
     h("input", { type: "file", name: "file", required: true }),
   );
   const button = h(

@@ -104,7 +104,7 @@ async def upload_analyses(
     reason: str | None = None,
     replace: Annotated[bool, Query(description="Replace analyses of the same times.")] = False,
 ) -> Imported:
-    """The body is the file itself, CSV or XLSX. All of it is imported, or nothing."""
+    """The body is the file itself. All of it is imported, or nothing."""
     with TemporaryDirectory(prefix="gasledger-upload-") as folder:
         path = Path(folder, _plain_name(filename))
         with path.open("wb") as file:

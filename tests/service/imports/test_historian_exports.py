@@ -377,3 +377,44 @@ def test_a_files_own_unit_and_kind_go_before_the_site_files(tmp_path):
     site = case_site(tmp_path, {"m.imports": {"samples": saved_options}})
     lines = ["time,PDT_201,PT_201,TT_201", ",mbar,bara,K", *(f"{t},160,7,283.15" for t in MINUTES)]
     assert imported(site, "samples", lines)["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+
+
+def for_all(site, lines, *options, command=run_json):
+    return command(
+        "import", "samples", site, saved(site, lines), "--meter-column", "Meter", *options
+    )
+
+
+def test_one_meters_saved_options_are_not_anothers(tmp_path):
+    gauge_files = {"samples": {"atmospheric_pressure": "100 kPa"}}
+    site = case_site(tmp_path, {"m.imports": gauge_files}, others=["vks-3"])
+    own = {m: [f"{t},16,{p},10,{m}" for t in MINUTES] for m, p in ((METER, 0.6), ("vks-3", 0.7))}
+    for lines in own.values():
+        done = for_all(site, [f"{PLAIN},Meter", *lines], "--dry-run")
+        assert done["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+    both = [f"{PLAIN},Meter", *own[METER], *own["vks-3"]]
+    assert "other saved options" in for_all(site, both, command=refusal)
+
+
+@pytest.mark.parametrize(
+    ("header", "absolute", "gauge"),
+    [
+        ("Description,Unit", "Absolute pressure,bar", "Gauge pressure,bar"),
+        ("Note,Unit", ",bara", ",barg"),
+    ],
+)
+def test_one_meters_kind_of_pressure_is_not_anothers(site, header, absolute, gauge):
+    lines = [f"Meter,Time,Tag,Value,{header}"] + [
+        f"{meter},{time},{rest}"
+        for meter, pressure in (("vks-3", f"7,{absolute}"), (METER, f"6,{gauge}"))
+        for time in MINUTES
+        for rest in ("dp,16,,kPa", f"pressure,{pressure}", "temperature,10,,degC")
+    ]
+    assert "import each meter apart" in for_all(site, lines, command=refusal)
+    done = for_all(site, lines, "--meter", METER, "--atmospheric-pressure", "1bar")
+    assert done["volume_m3"] == pytest.approx(AT_16_KPA, rel=GIVEN)
+
+
+def test_a_column_that_says_gauge_is_not_passed_over(site):
+    lines = [f"{PLAIN},Pressure type", *(f"{time},16,0.6,10,gauge" for time in MINUTES)]
+    assert "--pressure-kind" in refused(site, "samples", lines)

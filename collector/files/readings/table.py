@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gasledger.collector.files.ahead import read_ahead
 from gasledger.collector.files.cells.opening import find_table
 from gasledger.collector.files.cells.source import quoted
 from gasledger.collector.files.options import ReadOptions
@@ -89,8 +90,9 @@ class ReadingsTable:
         self._reader = InputReader(numbers, self._verdicts)
         self.bad_cells, looked_ahead = self._reader.bad_cells, numbers.settled
         self.dates = self._date_order()
-        for block in self._blocks(BLOCK_ROWS):
-            progress = self.source.progress
+        blocks = ((block, self.source.progress) for block in self._blocks(BLOCK_ROWS))
+        # The look for the decimal mark reads the same source, so the two may not run at once.
+        for block, progress in read_ahead(blocks, is_safe=lambda: looked_ahead):  # noqa: B023
             self._check_block(block)
             for meter, places in self._selection.by_meter(block.columns, len(block.lines)).items():
                 whole = block.only(places)

@@ -22,7 +22,6 @@ class Mistake(InputError):
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        defer_build=True,
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,

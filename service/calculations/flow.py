@@ -35,7 +35,7 @@ def flow_columns(
         needed = Option(f"{settings.humidity}_humidity")
         raise InputError(f"meter '{meter}' measures humidity; add ", needed)
     refuse_rows(dp < 0, Option("dp"), " must not be negative")
-    atmosphere = spec.instruments.atmosphere.pressure if spec.instruments.atmosphere else 0.0
+    atmosphere = spec.instruments.added_pressure
     given = _absolute(given, meter, atmosphere, pressure_kind, note)
     given.refuse_impossible()
     time, pressure = np.full(len(dp), now() / 1000), given.pressure - atmosphere

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.collector.files.readings.description import ReadingsFile
+from gasledger.compute.volumes.calendar import FOREVER
 from gasledger.config.errors import InputError, Option
 from gasledger.config.field.quality import INPUTS, Quality
 from gasledger.service.known_meters import known_meter
@@ -27,7 +28,7 @@ class Intake:
         self._ledger, self._file = ledger, file
         self.frozen = FrozenWatch(self.settings)
         self.rows, self.interval, self.bridge = 0, 0.0, 0.0  # the last two in s
-        self.start, self.end = 2**62, 0  # in ms
+        self.start, self.end = FOREVER, 0  # in ms
         self.notes: list[str] = []
         self.bad_cells: Counter[tuple[str, str]] = Counter()
         kind = self.settings.gas.live_humidity

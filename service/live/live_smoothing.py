@@ -45,7 +45,7 @@ def _warmed(
     start, atmosphere = moment - min(REACH, memory * bridge), 0.0
     for span in settings_spans(store, meter, start, moment + 1):
         instruments = settings_by_id(store, span.settings).spec.instruments
-        atmosphere = instruments.atmosphere.pressure if instruments.atmosphere else 0.0
+        atmosphere = instruments.added_pressure
         start = start if instruments.smoothing == weight else span.end
     recent = join(list(read_samples(store, meter, start, moment, intact=True)))
     smoothers = {name: Smoother(weight) for name in CALCULATION_INPUTS}

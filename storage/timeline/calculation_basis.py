@@ -66,12 +66,12 @@ def basis_on_record(store: Store, meter: str, span: Stretch) -> int | None:
 def basis_figures(
     settings: Settings, gas: GasInForce, standard_density: float | None = None
 ) -> dict[str, float]:
-    spec, atmosphere = settings.spec, settings.spec.instruments.atmosphere
+    spec = settings.spec
     density = standard_density or Gas(gas.composition, spec.gas, spec.reference).standard_density
     return {
         "standard_density": density,
         "calorific_value": gas.calorific_value(spec),
-        "atmosphere": atmosphere.pressure if atmosphere else 0.0,
+        "atmosphere": spec.instruments.added_pressure,
         "clock_error": spec.design.clock_error_pct,
         "rollover": settings.counter_rollover or 0.0,
         # A totaliser that runs faster than this has jumped.
